@@ -1,0 +1,268 @@
+//! Complex numbers by subcarrier and one more axis, stored for the SIMD kernels.
+
+use std::marker::PhantomData;
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use crate::simd::{ComplexLanes, Cx, LANES, Real, Simd, dispatch, dot};
+
+/// The axis of base-station antennas, ordered as [`Array`](crate::Array) says.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Antenna {}
+/// The axis of DFT beams: the paper's virtual angular domain.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Beam {}
+/// The axis of time slots.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Slot {}
+
+/// One user's channel, or what the array sends in one slot: `[subcarrier, antenna]`.
+pub type Channel = Grid<Antenna>;
+/// A channel as seen from the beams: `[subcarrier, beam]`.
+pub type BeamChannel = Grid<Beam>;
+/// What one user received: `[subcarrier, slot]`.
+pub type Samples = Grid<Slot>;
+
+/// A complex matrix `[subcarrier, column]`, whose type says what the columns are.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Grid<Axis> {
+    subcarriers: usize,
+    columns: usize,
+    /// `[group of 16 subcarriers][column]`. Lanes past the last subcarrier are zero.
+    pub(crate) data: Vec<ComplexLanes>,
+    axis: PhantomData<Axis>,
+}
+
+impl<Axis> Grid<Axis> {
+    /// All zeros.
+    pub fn zeros(subcarriers: usize, columns: usize) -> Self {
+        let data = vec![ComplexLanes::ZERO; subcarriers.div_ceil(LANES) * columns];
+        Self { subcarriers, columns, data, axis: PhantomData }
+    }
+
+    /// Calls `value(subcarrier, column)` for every entry, with the column running fastest.
+    pub fn from_fn(
+        subcarriers: usize,
+        columns: usize,
+        mut value: impl FnMut(usize, usize) -> Complex32,
+    ) -> Self {
+        let mut grid = Self::zeros(subcarriers, columns);
+        for subcarrier in 0..subcarriers {
+            for (column, entry) in grid.group_mut(subcarrier / LANES).iter_mut().enumerate() {
+                entry.set(subcarrier % LANES, value(subcarrier, column));
+            }
+        }
+        grid
+    }
+
+    /// From values in which the column runs fastest.
+    ///
+    /// # Panics
+    /// If `values` does not hold `subcarriers × columns` entries.
+    pub fn from_row_major(subcarriers: usize, columns: usize, values: &[Complex32]) -> Self {
+        assert_eq!(values.len(), subcarriers * columns, "a {subcarriers} × {columns} grid");
+        Self::from_fn(subcarriers, columns, |subcarrier, column| values[subcarrier * columns + column])
+    }
+
+    /// The values, with the column running fastest.
+    pub fn to_row_major(&self) -> Vec<Complex32> {
+        let mut values = Vec::with_capacity(self.subcarriers * self.columns);
+        for subcarrier in 0..self.subcarriers {
+            values.extend(self.row(subcarrier));
+        }
+        values
+    }
+
+    /// The values of one subcarrier.
+    pub fn row(&self, subcarrier: usize) -> impl ExactSizeIterator<Item = Complex32> + '_ {
+        self.group(subcarrier / LANES).iter().map(move |entry| entry.get(subcarrier % LANES))
+    }
+
+    /// The number of subcarriers.
+    pub fn subcarriers(&self) -> usize {
+        self.subcarriers
+    }
+
+    /// The number of antennas, beams or slots.
+    pub fn columns(&self) -> usize {
+        self.columns
+    }
+
+    /// One entry.
+    pub fn get(&self, subcarrier: usize, column: usize) -> Complex32 {
+        assert!(subcarrier < self.subcarriers);
+        self.group(subcarrier / LANES)[column].get(subcarrier % LANES)
+    }
+
+    /// Overwrites one entry.
+    pub fn set(&mut self, subcarrier: usize, column: usize, value: Complex32) {
+        assert!(subcarrier < self.subcarriers);
+        self.group_mut(subcarrier / LANES)[column].set(subcarrier % LANES, value);
+    }
+
+    /// The sum of all squared magnitudes. In `f64`, so that no scale underflows.
+    pub fn energy(&self) -> f64 {
+        dispatch!(_simd => {
+            let mut sums = [0.0f64; LANES];
+            for entry in &self.data {
+                for (lane, sum) in sums.iter_mut().enumerate() {
+                    let (re, im) = (f64::from(entry.re.0[lane]), f64::from(entry.im.0[lane]));
+                    *sum += re * re + im * im;
+                }
+            }
+            sums.iter().sum()
+        })
+    }
+
+    /// The mean squared magnitude of an entry.
+    pub fn power(&self) -> f64 {
+        self.energy() / (self.subcarriers * self.columns).max(1) as f64
+    }
+
+    /// The energy of each column, summed over the subcarriers.
+    pub fn column_energies(&self) -> Vec<f64> {
+        let mut energies = vec![0.0; self.columns];
+        for group in 0..self.groups() {
+            for (energy, entry) in energies.iter_mut().zip(self.group(group)) {
+                *energy += entry.re.0.iter().chain(&entry.im.0).map(|&x| f64::from(x).powi(2)).sum::<f64>();
+            }
+        }
+        energies
+    }
+
+    /// `‖self - truth‖² / ‖truth‖²`, or `None` where the truth is all zeros.
+    pub fn nmse(&self, truth: &Self) -> Option<f64> {
+        let mut error = self.scaled(1.0);
+        error.add_scaled(truth, Complex32::new(-1.0, 0.0));
+        let energy = truth.energy();
+        (energy > 0.0).then(|| error.energy() / energy)
+    }
+
+    /// Multiplies every entry by `factor`.
+    pub fn scale(&mut self, factor: f32) {
+        dispatch!(simd => for entry in &mut self.data {
+            *entry = entry.load(simd).scale(Real::splat(simd, factor)).store();
+        });
+    }
+
+    /// A copy, multiplied by `factor`.
+    pub fn scaled(&self, factor: f32) -> Self {
+        let mut copy = self.relabelled();
+        copy.scale(factor);
+        copy
+    }
+
+    /// Adds `factor·other`.
+    pub fn add_scaled(&mut self, other: &Self, factor: Complex32) {
+        assert_eq!((self.subcarriers, self.columns), (other.subcarriers, other.columns));
+        dispatch!(simd => for (entry, other) in self.data.iter_mut().zip(&other.data) {
+            *entry = entry.load(simd).add_mul(other.load(simd), Cx::splat(simd, factor)).store();
+        });
+    }
+
+    /// A copy of the given subcarriers, in their order.
+    pub fn select_subcarriers(&self, subcarriers: &[usize]) -> Self {
+        let mut selection = Self::zeros(subcarriers.len(), self.columns);
+        for (to, &from) in subcarriers.iter().enumerate() {
+            for (entry, value) in selection.group_mut(to / LANES).iter_mut().zip(self.row(from)) {
+                entry.set(to % LANES, value);
+            }
+        }
+        selection
+    }
+
+    /// A copy of a range of columns.
+    pub fn select_columns(&self, columns: Range<usize>) -> Self {
+        let data =
+            (0..self.groups()).flat_map(|group| &self.group(group)[columns.clone()]).copied().collect();
+        Self { subcarriers: self.subcarriers, columns: columns.len(), data, axis: PhantomData }
+    }
+
+    /// Puts the columns of `more` after these.
+    pub fn append(&mut self, more: &Self) {
+        assert_eq!(self.subcarriers, more.subcarriers);
+        let mut data = Vec::with_capacity(self.data.len() + more.data.len());
+        for group in 0..self.groups() {
+            data.extend_from_slice(self.group(group));
+            data.extend_from_slice(more.group(group));
+        }
+        self.data = data;
+        self.columns += more.columns;
+    }
+
+    /// A copy whose columns stand for something else.
+    pub(crate) fn relabelled<Other>(&self) -> Grid<Other> {
+        Grid {
+            subcarriers: self.subcarriers,
+            columns: self.columns,
+            data: self.data.clone(),
+            axis: PhantomData,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn groups(&self) -> usize {
+        self.subcarriers.div_ceil(LANES)
+    }
+
+    #[inline(always)]
+    pub(crate) fn group(&self, group: usize) -> &[ComplexLanes] {
+        &self.data[group * self.columns..][..self.columns]
+    }
+
+    #[inline(always)]
+    pub(crate) fn group_mut(&mut self, group: usize) -> &mut [ComplexLanes] {
+        &mut self.data[group * self.columns..][..self.columns]
+    }
+}
+
+impl Channel {
+    /// The sum of paths: `h[p,m] = Σᵢ gains[p,i]·responses[i·antennas + m]`.
+    pub fn from_paths<Path>(gains: &Grid<Path>, responses: &[Complex32], antennas: usize) -> Self {
+        assert_eq!(responses.len(), gains.columns * antennas);
+        let mut channel = Self::zeros(gains.subcarriers, antennas);
+        for group in 0..gains.groups() {
+            dispatch!(simd => sum_paths(simd, gains.group(group), responses, channel.group_mut(group)));
+        }
+        channel
+    }
+
+    /// What a user with this channel receives, without noise, when the array sends `slots`.
+    pub fn receive(&self, slots: &[Channel]) -> Samples {
+        let mut samples = Samples::zeros(self.subcarriers, slots.len());
+        for (slot, sent) in slots.iter().enumerate() {
+            assert_eq!((sent.subcarriers, sent.columns), (self.subcarriers, self.columns));
+            dispatch!(simd => for group in 0..self.groups() {
+                samples.group_mut(group)[slot] = dot(simd, sent.group(group), self.group(group)).store();
+            });
+        }
+        samples
+    }
+}
+
+#[inline(always)]
+fn sum_paths<S: Simd>(simd: S, gains: &[ComplexLanes], responses: &[Complex32], out: &mut [ComplexLanes]) {
+    const TILE: usize = 4;
+    let antennas = out.len();
+    let (tiles, rest) = out.as_chunks_mut::<TILE>();
+    for (tile, out) in tiles.iter_mut().enumerate() {
+        let mut sums = [Cx::zero(simd); TILE];
+        for (gain, response) in gains.iter().zip(responses.chunks_exact(antennas)) {
+            let response = &response[tile * TILE..][..TILE];
+            for i in 0..TILE {
+                sums[i] = sums[i].add_mul(gain.load(simd), Cx::splat(simd, response[i]));
+            }
+        }
+        for i in 0..TILE {
+            out[i] = sums[i].store();
+        }
+    }
+    for (antenna, out) in (tiles.len() * TILE..).zip(rest) {
+        let mut sum = Cx::zero(simd);
+        for (gain, response) in gains.iter().zip(responses.chunks_exact(antennas)) {
+            sum = sum.add_mul(gain.load(simd), Cx::splat(simd, response[antenna]));
+        }
+        *out = sum.store();
+    }
+}

@@ -1,0 +1,37 @@
+//! The signal processing of csiloop: arrays, pilots, estimators and precoders. No I/O, no async.
+//!
+//! On pilot subcarrier `p` in slot `g` a user receives `r[p,g] = Σₘ S[p,g,m]·h[p,m] + noise`.
+//!
+//! | word | the paper's letter |
+//! |---|---|
+//! | antennas | M |
+//! | subcarriers (those that carry pilots) | P |
+//! | slots | G |
+//! | sparsity | Sₐ |
+//! | support | Θ, Ω |
+//! | stage | 𝒯 |
+//! | beam | a coordinate of the virtual angular domain |
+//! | sensing matrix | Φ |
+
+mod array;
+mod fft;
+mod grid;
+mod pilots;
+pub mod random;
+mod simd;
+
+pub use array::{Array, ArrayError};
+pub use grid::{Antenna, Beam, BeamChannel, Channel, Grid, Samples, Slot};
+pub use num_complex::Complex32;
+pub use pilots::{PilotBook, PilotDesign, Pilots};
+pub use simd::Backend;
+
+/// A power ratio in decibels.
+pub fn to_db(ratio: f64) -> f64 {
+    10.0 * libm::log10(ratio)
+}
+
+/// The power ratio that `db` decibels stand for.
+pub fn from_db(db: f64) -> f64 {
+    libm::pow(10.0, db / 10.0)
+}

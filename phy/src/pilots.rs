@@ -1,0 +1,113 @@
+//! Pilots that are common to all users.
+
+use std::ops::Range;
+
+use num_complex::Complex32;
+use serde::{Deserialize, Serialize};
+
+use crate::array::Array;
+use crate::grid::Channel;
+use crate::random::{Purpose, Stream, phasor};
+
+/// A way to draw pilots from a seed. Every entry has modulus 1, and subcarriers are independent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum PilotDesign {
+    /// Independent uniform phases (eq. 20).
+    RandomPhase,
+    /// Rows of the DFT matrix in a random order, under a random phase per antenna. Each run of as
+    /// many slots as there are antennas is orthogonal.
+    Orthogonal,
+}
+
+/// Pilots for a number of slots, with what the estimators precompute from them.
+#[derive(Debug)]
+pub struct PilotBook {
+    array: Array,
+    slots: Vec<Channel>,
+}
+
+/// Consecutive slots of a [`PilotBook`]: what one estimate is made from.
+#[derive(Clone, Copy, Debug)]
+pub struct Pilots<'a> {
+    book: &'a PilotBook,
+    first: usize,
+    count: usize,
+}
+
+impl PilotBook {
+    /// Draws pilots. A longer book of the same seed starts with the same slots.
+    pub fn draw(design: PilotDesign, seed: u64, array: Array, subcarriers: usize, slots: usize) -> Self {
+        let antennas = array.antennas();
+        let slots = match design {
+            PilotDesign::RandomPhase => (0..slots as u64)
+                .map(|slot| {
+                    let mut stream = Stream::new(seed, Purpose::Pilots, 0, 0, slot);
+                    Channel::from_fn(subcarriers, antennas, |_, _| stream.phase())
+                })
+                .collect(),
+            PilotDesign::Orthogonal => (0..slots)
+                .step_by(antennas)
+                .flat_map(|first| {
+                    let stream = Stream::new(seed, Purpose::Pilots, 1, 0, first as u64);
+                    orthogonal_slots(stream, subcarriers, antennas, antennas.min(slots - first))
+                })
+                .collect(),
+        };
+        Self::new(array, slots)
+    }
+
+    /// Anyone's pilots, one `[subcarrier, antenna]` grid per slot.
+    ///
+    /// # Panics
+    /// If there is no slot, or the slots differ in shape or do not fit the array.
+    pub fn new(array: Array, slots: Vec<Channel>) -> Self {
+        let shape = (slots[0].subcarriers(), array.antennas());
+        assert!(slots.iter().all(|slot| (slot.subcarriers(), slot.columns()) == shape));
+        Self { array, slots }
+    }
+
+    /// What the array sends in each slot.
+    pub fn slots(&self) -> &[Channel] {
+        &self.slots
+    }
+
+    /// A range of the slots.
+    pub fn window(&self, slots: Range<usize>) -> Pilots<'_> {
+        assert!(slots.end <= self.slots.len(), "slots {slots:?} of a book of {}", self.slots.len());
+        Pilots { book: self, first: slots.start, count: slots.len() }
+    }
+
+    /// All slots.
+    pub fn all(&self) -> Pilots<'_> {
+        self.window(0..self.slots.len())
+    }
+}
+
+impl<'a> Pilots<'a> {
+    /// What the array sends in each slot.
+    pub fn slots(self) -> &'a [Channel] {
+        &self.book.slots[self.first..][..self.count]
+    }
+
+    /// The array that sends them.
+    pub fn array(self) -> Array {
+        self.book.array
+    }
+
+    /// The number of pilot subcarriers.
+    pub fn subcarriers(self) -> usize {
+        self.book.slots[0].subcarriers()
+    }
+}
+
+fn orthogonal_slots(mut stream: Stream, subcarriers: usize, antennas: usize, slots: usize) -> Vec<Channel> {
+    let roots: Vec<Complex32> = (0..antennas).map(|k| phasor(k as f64 / antennas as f64)).collect();
+    let phases = Channel::from_fn(subcarriers, antennas, |_, _| stream.phase());
+    let rows: Vec<Vec<usize>> = (0..subcarriers).map(|_| stream.permutation(antennas)).collect();
+    let slot = |slot: usize| {
+        Channel::from_fn(subcarriers, antennas, |p, m| phases.get(p, m) * roots[rows[p][slot] * m % antennas])
+    };
+    (0..slots).map(slot).collect()
+}
