@@ -1,1 +1,58 @@
-//! Channel models.
+//! Channel models: the paper's sparse channel, a one-ring model, and 3GPP's CDL-A to CDL-E.
+//!
+//! A path with gain `a`, delay `τ` and direction cosine `u` along an axis of the array adds
+//! `a·exp(-j2πfτ)·exp(+jπnu)` at frequency `f` and element `n`. No model has path loss.
+//!
+//! ```
+//! use csiloop_propagation::{Parameters, Radio, build};
+//!
+//! let user = build("CDL-C".parse()?, &Parameters::default(), &Radio::paper(), 1, 0)?;
+//! let channel = user.channel(1_000_000_000);
+//! assert_eq!((channel.subcarriers(), channel.columns()), (64, 128));
+//! # Ok::<(), csiloop_propagation::ModelError>(())
+//! ```
+
+mod cdl;
+mod model;
+mod one_ring;
+mod paths;
+mod settings;
+mod sparse;
+
+use csiloop_phy::Channel;
+
+pub use model::{Model, build};
+pub use settings::{Parameters, Radio};
+
+/// One user's channel, for all time.
+pub trait UserChannel: Send + Sync {
+    /// The channel in one block. It depends on nothing but `block`, so any order will do.
+    fn channel(&self, block: u64) -> Channel;
+
+    /// The expected `Σₘ|h[p,m]|²` of one subcarrier.
+    fn mean_energy(&self) -> f64;
+
+    /// The beams that carry the channel, sorted, if the model is exactly sparse.
+    fn support(&self, _block: u64) -> Option<Vec<usize>> {
+        None
+    }
+}
+
+/// Why a model cannot be built. The cause is always the input.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ModelError {
+    /// No model has this name.
+    #[error("there is no channel model `{}`; choose one of {}", .0.escape_debug(), Model::names())]
+    UnknownModel(String),
+    /// A setting has a value that the model cannot take.
+    #[error("{key} = {value} is out of range; it must be {allowed}")]
+    OutOfRange {
+        /// The field of [`Parameters`] or [`Radio`].
+        key: &'static str,
+        /// What was given.
+        value: String,
+        /// What would do.
+        allowed: String,
+    },
+}
