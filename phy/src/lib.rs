@@ -13,6 +13,7 @@
 //! | beam | a coordinate of the virtual angular domain |
 //! | sensing matrix | Φ |
 
+pub mod angle_delay;
 mod array;
 mod fft;
 mod grid;

@@ -110,6 +110,11 @@ impl<S: Simd> Real<S> {
     }
 
     #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        lanewise!(min_f32s(self, other))
+    }
+
+    #[inline(always)]
     pub fn sqrt(self) -> Self {
         lanewise!(sqrt_f32s(self))
     }

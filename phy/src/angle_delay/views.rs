@@ -1,0 +1,154 @@
+//! Other views of a channel: on all subcarriers, and by delay and beam.
+
+use num_complex::{Complex32, Complex64};
+
+use crate::array::Array;
+use crate::fft::{Fft, Sign};
+use crate::grid::Channel;
+use crate::random::phasor;
+use crate::simd::{ComplexLanes, Cx, LANES, dispatch};
+
+/// Cells of the delay profile per resolvable delay.
+const OVERSAMPLING: usize = 4;
+/// The share of the power that is taken to be white, which bounds the condition of the covariance.
+const WHITE: f64 = 1e-7;
+/// Each refinement sharpens the delay profile.
+const REFINEMENTS: usize = 4;
+/// Power this many resolvable delays before zero is the skirt of an early path, not a late one,
+/// unless the profile is emptier closer to zero.
+const EARLIEST: usize = 2;
+
+/// The power of each delay and beam, as `[delay][beam]`, with as many delays as subcarriers.
+///
+/// Delay `d` of `P` is `d/P` of the inverse pilot spacing. The sum is the channel's energy.
+pub fn power_map(array: Array, channel: &Channel) -> Vec<f32> {
+    let (delays, beams) = (channel.subcarriers(), channel.columns());
+    let mut map = vec![0.0; delays * beams];
+    let taps = to_delays(&by_antenna_lanes(&array.to_beams(channel).relabelled()), delays, delays);
+    for (tile, taps) in taps.chunks_exact(delays.max(1)).enumerate() {
+        for (tap, row) in taps.iter().zip(map.chunks_exact_mut(beams)) {
+            for (lane, power) in row[tile * LANES..].iter_mut().take(LANES).enumerate() {
+                *power = tap.get(lane).norm_sqr() / delays as f32;
+            }
+        }
+    }
+    map
+}
+
+/// The channel on all `subcarriers`, from the one on evenly spaced pilots.
+///
+/// Pilot `p` of `P` lies on subcarrier `p·subcarriers/P`, and delays lie between zero and the inverse
+/// of the pilot spacing. This is a Wiener interpolator whose delay profile is learned from the channel,
+/// so it also reaches past the last pilot, where a zero-padded DFT would wrap round to the first.
+pub fn interpolate(channel: &Channel, subcarriers: usize) -> Channel {
+    let (pilots, antennas) = (channel.subcarriers(), channel.columns());
+    let scale = channel.power().sqrt() as f32;
+    if !scale.is_normal() {
+        return Channel::zeros(subcarriers, antennas);
+    }
+    let known = by_antenna_lanes(&channel.scaled(scale.recip()));
+    let cells = OVERSAMPLING * pilots;
+    let mut profile = vec![1.0 / cells as f64; cells];
+    let mut gains = Vec::new();
+    for _ in 0..=REFINEMENTS {
+        (gains, profile) = refine(&known, pilots, &profile);
+    }
+
+    // Pilots cannot tell a delay from one that is a whole period later, so the period is cut once.
+    let cut = (0..=(EARLIEST * OVERSAMPLING).min(cells / 4))
+        .min_by(|&a, &b| {
+            let across = |early: usize| profile[(cells - early) % cells] + profile[cells - early - 1];
+            across(a).total_cmp(&across(b))
+        })
+        .unwrap_or(0);
+    let turn = -(pilots as f64) / (cells * subcarriers) as f64;
+    let delay = |cell: usize| if cell < cells - cut { cell as f64 } else { cell as f64 - cells as f64 };
+    let responses: Vec<Complex32> = (0..cells * antennas)
+        .map(|i| gains[i % antennas / LANES * cells + i / antennas].get(i % antennas % LANES) * scale)
+        .collect();
+    let mut phases = Channel::zeros(subcarriers, cells);
+    for cell in 0..cells {
+        let mut within = ComplexLanes::ZERO;
+        (0..LANES).for_each(|lane| within.set(lane, phasor(turn * delay(cell) * lane as f64)));
+        for group in 0..phases.groups() {
+            let start = phasor(turn * delay(cell) * (group * LANES) as f64);
+            for lane in 0..LANES.min(subcarriers - group * LANES) {
+                phases.group_mut(group)[cell].set(lane, start * within.get(lane));
+            }
+        }
+    }
+    Channel::from_paths(&phases, &responses, antennas)
+}
+
+/// One step of sparse Bayesian learning over delay, shared by all antennas. Returns the gains under
+/// this profile, as `[antenna group][cell]`, and the next profile.
+fn refine(known: &[ComplexLanes], pilots: usize, profile: &[f64]) -> (Vec<ComplexLanes>, Vec<f64>) {
+    let cells = profile.len();
+    let roots: Vec<Complex64> = (0..cells)
+        .map(|k| libm::sincos(-std::f64::consts::TAU * k as f64 / cells as f64))
+        .map(|(sin, cos)| Complex64::new(cos, sin))
+        .collect();
+    let mut lags: Vec<Complex64> = (0..pilots)
+        .map(|lag| (0..cells).map(|cell| roots[lag * cell % cells] * profile[cell]).sum())
+        .collect();
+    lags[0] *= 1.0 + WHITE;
+    let inverse = invert_toeplitz(&lags);
+
+    // The covariance is too ill-conditioned for `f32`, so the weights are formed in `f64` first.
+    let mut gains = vec![ComplexLanes::ZERO; known.len() / pilots * cells];
+    let mut next = vec![0.0; cells];
+    for cell in 0..cells {
+        let atom: Vec<Complex64> = (0..pilots).map(|p| roots[p * cell % cells]).collect();
+        let filter: Vec<Complex64> =
+            inverse.chunks_exact(pilots).map(|row| row.iter().zip(&atom).map(|(a, b)| a * b).sum()).collect();
+        let leverage = profile[cell] * filter.iter().zip(&atom).map(|(a, b)| (a.conj() * b).re).sum::<f64>();
+        let weights: Vec<Complex32> = filter
+            .iter()
+            .map(|w| w.conj() * profile[cell])
+            .map(|w| Complex32::new(w.re as f32, w.im as f32))
+            .collect();
+        dispatch!(simd => for (tile, known) in known.chunks_exact(pilots).enumerate() {
+            let mut sum = Cx::zero(simd);
+            for (value, &weight) in known.iter().zip(&weights) {
+                sum = sum.add_mul(value.load(simd), Cx::splat(simd, weight));
+            }
+            gains[tile * cells + cell] = sum.store();
+            next[cell] += f64::from(sum.norm_sqr().store().sum()) / leverage.max(1e-30);
+        });
+    }
+    let total: f64 = next.iter().sum();
+    (gains, next.iter().map(|power| power / total + 1e-3 * WHITE / cells as f64).collect())
+}
+
+/// The inverse of the Hermitian Toeplitz matrix with this first column, by Levinson and Trench.
+fn invert_toeplitz(lags: &[Complex64]) -> Vec<Complex64> {
+    let len = lags.len();
+    let (mut predictor, mut error) = (vec![Complex64::ONE], lags[0].re);
+    for order in 1..len {
+        let reflection = -(0..order).map(|i| lags[order - i] * predictor[i]).sum::<Complex64>() / error;
+        predictor.push(Complex64::ZERO);
+        predictor = (0..=order).map(|i| predictor[i] + reflection * predictor[order - i].conj()).collect();
+        error *= 1.0 - reflection.norm_sqr();
+    }
+    let mut inverse = vec![Complex64::ZERO; len * len];
+    for (i, j) in (0..len).flat_map(|i| (0..len).map(move |j| (i, j))) {
+        inverse[i * len + j] = predictor[i] * predictor[j].conj() / error;
+        if i > 0 && j > 0 {
+            let earlier = inverse[(i - 1) * len + j - 1];
+            inverse[i * len + j] += earlier - predictor[len - i].conj() * predictor[len - j] / error;
+        }
+    }
+    inverse
+}
+
+/// The channel as `[antenna group][subcarrier]`.
+fn by_antenna_lanes(channel: &Channel) -> Vec<ComplexLanes> {
+    Channel::from_fn(channel.columns(), channel.subcarriers(), |antenna, p| channel.get(p, antenna)).data
+}
+
+fn to_delays(known: &[ComplexLanes], pilots: usize, delays: usize) -> Vec<ComplexLanes> {
+    let (fft, mut scratch) = (Fft::new(delays, Sign::Plus), vec![ComplexLanes::ZERO; delays]);
+    let mut taps = known.to_vec();
+    taps.chunks_exact_mut(pilots.max(1)).for_each(|taps| fft.run(taps, &mut scratch));
+    taps
+}
