@@ -1,0 +1,131 @@
+//! Cuts single channels out of a stored array, in bounded memory.
+//!
+//! Where users or blocks run faster than subcarriers or antennas, as in Fortran order, one channel
+//! is strewn over the whole file, and its neighbours come almost free with it. So a tile of
+//! neighbours is read at once and kept. Tiles are sized for a replay, which visits every user of a
+//! block before the next block.
+
+use std::collections::{HashMap, VecDeque};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use csiloop_phy::Complex32;
+
+use crate::error::Result;
+use crate::layout::{Layout, Role};
+use crate::stored::Stored;
+
+/// How many values are held.
+#[derive(Clone, Copy)]
+pub(crate) struct Budget {
+    tile: usize,
+    cache: usize,
+}
+
+impl Budget {
+    /// 16 MiB and 128 MiB.
+    pub const STANDARD: Self = Self { tile: 1 << 21, cache: 1 << 24 };
+}
+
+/// Keeps the cache's own bookkeeping small when tiles are tiny.
+const MAX_TILES: usize = 1 << 16;
+
+type Tile = Arc<Vec<Complex32>>;
+
+pub(crate) struct Tiles {
+    pub stored: Stored,
+    pub layout: Layout,
+    /// For each antenna of the array, its index in the file.
+    pub antenna_indices: Vec<usize>,
+    /// A tile's length along each axis.
+    extent: Vec<usize>,
+    /// `None` where a tile is one channel.
+    cache: Option<Mutex<Cache>>,
+}
+
+/// Tiles by their origin. The oldest goes first.
+#[derive(Default)]
+struct Cache {
+    room: usize,
+    tiles: HashMap<Vec<usize>, Tile>,
+    arrivals: VecDeque<Vec<usize>>,
+}
+
+impl Tiles {
+    pub fn new(stored: Stored, layout: Layout, budget: Budget) -> Self {
+        let Layout { shape, roles, .. } = &layout;
+        let within_channel = |axis: usize| matches!(roles[axis], Role::Subcarrier | Role::Antenna);
+        let mut extent: Vec<_> =
+            (0..shape.len()).map(|axis| if within_channel(axis) { shape[axis] } else { 1 }).collect();
+        let channel_values: usize = extent.iter().product();
+        // The tiles of all users have to fit together, or each block would evict them all.
+        let most_blocks = budget.cache / channel_values / layout.length(Role::User);
+
+        let order = stored.storage_order();
+        let slowest = order.iter().rposition(|&axis| within_channel(axis) && shape[axis] > 1);
+        let mut channels = 1;
+        for &axis in order[..slowest.unwrap_or(0)].iter().filter(|&&axis| !within_channel(axis)) {
+            let room = budget.tile / channel_values / channels;
+            let room = if roles[axis] == Role::Block { room.min(most_blocks) } else { room };
+            extent[axis] = room.clamp(1, shape[axis]);
+            channels *= extent[axis];
+        }
+        let cache = (channels > 1).then(|| Mutex::new(Cache { room: budget.cache, ..Cache::default() }));
+        Self { antenna_indices: layout.order.indices(layout.array), stored, layout, extent, cache }
+    }
+
+    /// How many blocks of one user to visit in a row, so that a scan reads each tile once.
+    pub fn blocks_in_a_row(&self) -> usize {
+        match self.cache {
+            Some(_) => self.along(Role::Block, &self.extent).unwrap_or(1),
+            None => self.layout.length(Role::Block),
+        }
+    }
+
+    /// One channel, `[subcarrier, antenna]`, with the antennas in the array's order.
+    pub fn values(&self, user: usize, block: usize) -> Result<Vec<Complex32>> {
+        let index = self.layout.index(user, block, 0, 0);
+        let axes = 0..index.len();
+        let origin: Vec<_> = axes.clone().map(|axis| index[axis] - index[axis] % self.extent[axis]).collect();
+        let extent: Vec<_> =
+            axes.clone().map(|axis| self.extent[axis].min(self.layout.shape[axis] - origin[axis])).collect();
+        let tile = self.tile(&origin, &extent)?;
+
+        let strides = self.stored.strides(&extent);
+        let first: usize = axes.map(|axis| (index[axis] - origin[axis]) * strides[axis]).sum();
+        let [per_subcarrier, per_antenna] =
+            [Role::Subcarrier, Role::Antenna].map(|role| self.along(role, &strides).unwrap_or(0));
+        let subcarriers = self.layout.length(Role::Subcarrier);
+        let mut values = Vec::with_capacity(subcarriers * self.antenna_indices.len());
+        for subcarrier in 0..subcarriers {
+            let row = &tile[first + subcarrier * per_subcarrier..];
+            values.extend(self.antenna_indices.iter().map(|antenna| row[antenna * per_antenna]));
+        }
+        Ok(values)
+    }
+
+    fn along(&self, role: Role, by_axis: &[usize]) -> Option<usize> {
+        self.layout.roles.iter().position(|&other| other == role).map(|axis| by_axis[axis])
+    }
+
+    fn tile(&self, origin: &[usize], extent: &[usize]) -> Result<Tile> {
+        let Some(cache) = &self.cache else {
+            return Ok(Arc::new(self.stored.read_box(origin, extent)?));
+        };
+        // Locked while reading, so that threads which want the same tile read it once.
+        let mut cache = cache.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(tile) = cache.tiles.get(origin) {
+            return Ok(Arc::clone(tile));
+        }
+        let size = extent.iter().product();
+        while (cache.room < size || cache.tiles.len() >= MAX_TILES)
+            && let Some(oldest) = cache.arrivals.pop_front()
+        {
+            cache.room += cache.tiles.remove(&oldest).map_or(0, |tile| tile.len());
+        }
+        let tile = Arc::new(self.stored.read_box(origin, extent)?);
+        cache.room -= size;
+        cache.tiles.insert(origin.into(), Arc::clone(&tile));
+        cache.arrivals.push_back(origin.into());
+        Ok(tile)
+    }
+}
