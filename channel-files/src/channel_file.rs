@@ -46,10 +46,18 @@ impl ChannelFile {
 
     fn read(path: &Path, options: &ReadOptions) -> Result<Self> {
         let request = Request::new(options)?;
-        let Opened { format, variable, stored } = formats::open(path, options.variable.as_deref())?;
+        let Opened { format, variable, stored, ours } = formats::open(path, options.variable.as_deref())?;
         let layout = request.apply(&stored.shape, format)?;
         let tiles = Tiles::new(stored, layout, Budget::STANDARD);
         let Scan { mean_energies, mut warnings } = scan(&tiles)?;
+        // These tools' arrays have four axes too, and the values cannot tell time from antennas.
+        if format.is_matlab() && !ours && options.axes.is_none() && options.layout.is_none() {
+            warnings.push(
+                "no flag names the axes, so they are read as --axes user,block,subcarrier,antenna; QuaDRiGa's \
+                 need --layout quadriga, and the 5G Toolbox's --layout matlab"
+                    .into(),
+            );
+        }
         warnings.extend(diagnose(&tiles, &mean_energies)?);
         Ok(Self { path: path.into(), format, variable, tiles, mean_energies, warnings })
     }

@@ -6,7 +6,7 @@ use std::path::Path;
 use csiloop_phy::{Array, Channel, to_db};
 use serde::Serialize;
 
-use crate::diagnosis::{bins_holding, normalised};
+use crate::diagnosis::{normalised, spread_users};
 use crate::error::{FileError, printable};
 use crate::{ChannelFile, ReadOptions};
 
@@ -60,14 +60,12 @@ pub fn inspect(path: &Path, options: &ReadOptions) -> Result<Inspection, FileErr
         })
         .collect();
     let printed = 0..file.users().min(PRINTED_USERS);
-    let spread = crate::diagnosis::spread_users(&energies, MEASURED_USERS);
+    let spread = spread_users(&energies, MEASURED_USERS);
     for user in printed.filter(|user| !spread.contains(user)).chain(spread.iter().copied()) {
         if let Some(values) = normalised(&file.channel(user, 0)?.to_row_major()) {
             let channel = Channel::from_row_major(file.subcarriers(), file.antennas(), &values);
-            per_user[user].beams_99 =
-                Some(bins_holding(POWER_SHARE, layout.array.to_beams(&channel).column_energies()));
-            per_user[user].taps_99 =
-                tap_energies(&channel).map(|energies| bins_holding(POWER_SHARE, energies));
+            per_user[user].beams_99 = Some(strong_bins(layout.array.to_beams(&channel).column_energies()));
+            per_user[user].taps_99 = tap_energies(&channel).map(strong_bins);
         }
     }
     Ok(Inspection {
@@ -98,6 +96,18 @@ fn tap_energies(channel: &Channel) -> Option<Vec<f64>> {
         channel.get(subcarrier, antenna)
     });
     Some(line.to_beams(&transposed).column_energies())
+}
+
+/// How many of the strongest bins hold [`POWER_SHARE`] of the energy.
+fn strong_bins(mut energies: Vec<f64>) -> usize {
+    energies.sort_by(|a, b| b.total_cmp(a));
+    let mut missing = POWER_SHARE * energies.iter().sum::<f64>();
+    let needed = energies.iter().take_while(|&energy| {
+        let needed = missing > 0.0;
+        missing -= energy;
+        needed
+    });
+    needed.count()
 }
 
 fn median(mut counts: Vec<usize>) -> Option<usize> {

@@ -129,3 +129,58 @@ impl Tiles {
         Ok(tile)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use csiloop_phy::random::Stream;
+
+    use super::*;
+    use crate::formats::{self, Format};
+    use crate::layout::Request;
+    use crate::stored::offsets;
+    use crate::{ReadOptions, TensorWriter};
+
+    /// Tiny budgets put tile edges and evictions everywhere.
+    #[test]
+    fn any_order_of_axes_and_any_budget_give_the_same_channels() {
+        let folder = tempfile::tempdir().unwrap();
+        for trial in 0..100 {
+            let mut stream = Stream::for_trial(1, trial);
+            let axes = [("user", 3), ("user", 3), ("block", 70), ("subcarrier", 3), ("antenna", 4)];
+            let order = stream.permutation(axes.len());
+            let shape: Vec<_> = order.iter().map(|&axis| axes[axis].1).collect();
+            let (name, format) =
+                if trial % 2 == 0 { ("H.npy", Format::Npy) } else { ("H.mat", Format::Mat5) };
+            let path = folder.path().join(name);
+            let numbered: Vec<_> =
+                (0..shape.iter().product()).map(|n: usize| Complex32::new(n as f32, -1.0)).collect();
+            let mut writer = TensorWriter::create(&path, "H", &shape).unwrap();
+            writer.write_at(0, &numbered).unwrap();
+            writer.finish().unwrap();
+
+            let names: Vec<_> = order.iter().map(|&axis| axes[axis].0).collect();
+            let options = ReadOptions { axes: Some(names.join(",")), ..ReadOptions::default() };
+            let layout = Request::new(&options).unwrap().apply(&shape, format).unwrap();
+            let tile = 12 << stream.below(7);
+            let budget = Budget { tile, cache: tile * (1 + stream.below(8)) };
+            let tiles = Tiles::new(formats::open(&path, None).unwrap().stored, layout, budget);
+
+            let with_strides = |name| {
+                let axes = (0..shape.len()).rev().filter(|&axis| names[axis] == name);
+                axes.map(|axis| (shape[axis], shape[axis + 1..].iter().product())).collect::<Vec<_>>()
+            };
+            let expected: Vec<_> =
+                offsets(0, ["antenna", "subcarrier", "block", "user"].map(with_strides).concat())
+                    .map(|offset| numbered[offset])
+                    .collect();
+            for _ in 0..50 {
+                let (user, block) = (stream.below(9), stream.below(70));
+                assert_eq!(
+                    tiles.values(user, block).unwrap(),
+                    expected[(user * 70 + block) * 12..][..12],
+                    "{names:?}"
+                );
+            }
+        }
+    }
+}

@@ -1,63 +1,110 @@
-//! Tries other arrays and antenna orders. The right one gathers the power into the fewest beams.
+//! Tries other arrays and antenna orders.
+//!
+//! In the right one, the phase steps steadily along each row and each column. A wrong one makes
+//! neighbours of elements that lie far apart. Counting beams tells them apart less well, since a
+//! ray between two beams leaks into many.
 
-use csiloop_phy::{Array, Channel};
+use csiloop_phy::{Array, Complex32};
 
-use super::{Sample, bins_holding, normalised};
+use super::{Sample, normalised};
 use crate::antenna_order::AntennaOrder;
 use crate::layout::{Layout, axes_flag};
 
-const POWER_SHARE: f64 = 0.9;
-/// Another reading fits far better when it needs at most this share of the beams.
-const FAR_FEWER: f64 = 0.7;
 const SUBCARRIERS: usize = 16;
+
+/// A way to read the antenna axis, and how badly it fits.
+#[derive(Clone, Copy)]
+struct Reading {
+    array: Array,
+    order: AntennaOrder,
+    /// `1 - |ρ|` of neighbouring elements, averaged over the panel's axes and the sample.
+    misfit: f64,
+}
+
+impl Reading {
+    /// `channels` are `[subcarrier, antenna]`, with the antennas in the file's order.
+    fn new(array: Array, order: AntennaOrder, channels: &[Sample]) -> Self {
+        let indices = order.indices(array);
+        let axes = [(1, array.rows()), (array.rows(), array.columns())];
+        let mut misfits = Vec::new();
+        for (stride, length) in axes.into_iter().filter(|&(_, length)| length > 1) {
+            let inner = (0..indices.len()).filter(|antenna| antenna / stride % length + 1 < length);
+            let neighbours: Vec<_> =
+                inner.map(|antenna| (indices[antenna], indices[antenna + stride])).collect();
+            for channel in channels {
+                let (mut product, mut energy) = (Complex32::ZERO, f32::MIN_POSITIVE);
+                for row in channel.chunks(indices.len()) {
+                    for &(first, second) in &neighbours {
+                        product += row[second] * row[first].conj();
+                        energy += (row[first].norm_sqr() + row[second].norm_sqr()) / 2.0;
+                    }
+                }
+                misfits.push(1.0 - f64::from(product.norm() / energy));
+            }
+        }
+        let misfit =
+            if misfits.is_empty() { 1.0 } else { misfits.iter().sum::<f64>() / misfits.len() as f64 };
+        Self { array, order, misfit }
+    }
+
+    fn is_far_better_than(self, other: Self) -> bool {
+        self.misfit <= 0.55 * other.misfit && self.misfit + 0.05 <= other.misfit
+    }
+}
 
 /// `channels` have their antennas in the array's order, which `indices` maps to the file's.
 pub(super) fn check(layout: &Layout, indices: &[usize], channels: &[Sample]) -> Option<String> {
-    let antennas = indices.len();
-    let mut position = vec![0; antennas];
-    indices.iter().enumerate().for_each(|(antenna, &index)| position[index] = antenna);
-    let channels: Vec<_> = channels.iter().filter_map(|channel| normalised(channel)).collect();
-    let mean_beams = |array: Array, order: AntennaOrder| {
-        let indices = order.indices(array);
-        let beams = channels.iter().map(|values| {
-            let rows: Vec<_> =
-                values.chunks(antennas).step_by((values.len() / antennas).div_ceil(SUBCARRIERS)).collect();
-            let channel =
-                Channel::from_fn(rows.len(), antennas, |row, antenna| rows[row][position[indices[antenna]]]);
-            bins_holding(POWER_SHARE, array.to_beams(&channel).column_energies())
-        });
-        beams.sum::<usize>() as f64 / channels.len().max(1) as f64
+    let channels: Vec<_> = channels.iter().filter_map(|channel| in_file_order(channel, indices)).collect();
+    let as_read = Reading::new(layout.array, layout.order, &channels);
+    let best = |readings: &mut dyn Iterator<Item = (Array, AntennaOrder)>| {
+        let readings = readings.map(|(array, order)| Reading::new(array, order, &channels));
+        let better = readings.filter(|reading| reading.is_far_better_than(as_read));
+        better.min_by(|a, b| a.misfit.total_cmp(&b.misfit))
     };
+    // One mistake at a time: among all pairs of array and order, some fit by chance.
+    let Reading { array, order, misfit } =
+        best(&mut AntennaOrder::ALL.map(|order| (layout.array, order)).into_iter())
+            .or_else(|| best(&mut panels_like(layout.array).map(|array| (array, layout.order))))?;
 
-    let as_read = mean_beams(layout.array, layout.order);
-    // Of equal fits the first wins, so the array that was given and then the order that was given lead.
-    let other_orders = AntennaOrder::ALL.map(|order| (layout.array, order));
-    let other_arrays = [layout.order].into_iter().chain(AntennaOrder::ALL);
-    let other_arrays = other_arrays.flat_map(|order| arrays_of(antennas).map(move |array| (array, order)));
-    let readings = other_orders.into_iter().chain(other_arrays);
-    let fits = readings.map(|(array, order)| (mean_beams(array, order), array, order));
-    let (beams, array, order) = fits.min_by(|a, b| a.0.total_cmp(&b.0))?;
-    // A gain of a beam or two comes by chance, when a ray falls on one grid and not on another.
-    if beams > FAR_FEWER * as_read || as_read - beams < 3.0 {
-        return None;
-    }
     let mut flags = format!("--array {array}");
     if order != layout.order {
         flags += &format!(" --layout {} --axes {}", order.preset(), axes_flag(&layout.roles));
+        // The values cannot tell rows from columns.
+        if let Ok(turned) = Array::planar(array.columns(), array.rows(), array.polarisations())
+            && turned != array
+            && Reading::new(turned, layout.order, &channels).is_far_better_than(as_read)
+        {
+            flags += &format!(", or else just --array {turned}");
+        }
     }
     Some(format!(
-        "another antenna order fits far better: {:.0} % of the power lies in {as_read:.0} beams as read, and in \
-         {beams:.0} as {array} numbered by {order}; check the array, and try {flags}",
-        100.0 * POWER_SHARE
+        "another antenna order fits far better: neighbouring elements are {:.0} % alike as read, and {:.0} % \
+         as {array} numbered by {order}; check the array, and try {flags}",
+        100.0 * (1.0 - as_read.misfit),
+        100.0 * (1.0 - misfit)
     ))
 }
 
-/// Every array of this many antennas.
-fn arrays_of(antennas: usize) -> impl Iterator<Item = Array> {
-    let sizes = (1..=2).flat_map(move |polarisations| (1..=antennas).map(move |rows| (rows, polarisations)));
-    sizes.filter(move |(rows, polarisations)| antennas.is_multiple_of(rows * polarisations)).filter_map(
-        move |(rows, polarisations)| {
+/// A few subcarriers, at unit power. `None` if they are all zero.
+fn in_file_order(channel: &[Complex32], indices: &[usize]) -> Option<Sample> {
+    let step = (channel.len() / indices.len()).div_ceil(SUBCARRIERS);
+    let rows = channel.chunks(indices.len()).step_by(step).flat_map(|row| {
+        let mut ordered = row.to_vec();
+        indices.iter().zip(row).for_each(|(&index, &value)| ordered[index] = value);
+        ordered
+    });
+    normalised(&rows.collect::<Vec<_>>())
+}
+
+/// The panels with as many antennas, and with two polarisations if this array has. Lines are left
+/// out: one would win just by lacking the panel's less steady axis.
+fn panels_like(given: Array) -> impl Iterator<Item = Array> {
+    let antennas = given.antennas();
+    let sizes = (given.polarisations()..=2)
+        .flat_map(move |polarisations| (2..antennas).map(move |rows| (rows, polarisations)));
+    sizes
+        .filter_map(move |(rows, polarisations)| {
             Array::planar(rows, antennas / (rows * polarisations), polarisations).ok()
-        },
-    )
+        })
+        .filter(move |array| array.antennas() == antennas && array.columns() > 1)
 }

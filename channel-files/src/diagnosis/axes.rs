@@ -9,7 +9,7 @@ use super::{Sample, normalised};
 use crate::layout::{Layout, Role, axes_flag};
 
 /// Along a shorter axis, noise looks like structure.
-const SHORTEST_LINE: usize = 4;
+const SHORTEST_LINE: usize = 6;
 
 /// The correlation `ρ` of neighbours along an axis, averaged over lines.
 #[derive(Clone, Copy, Debug)]

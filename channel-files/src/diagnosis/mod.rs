@@ -54,15 +54,3 @@ pub(crate) fn normalised(values: &[Complex32]) -> Option<Vec<Complex32>> {
     let scaled = |part: f32| (f64::from(part) * factor) as f32;
     (energy > 0.0).then(|| values.iter().map(|x| Complex32::new(scaled(x.re), scaled(x.im))).collect())
 }
-
-/// How many of the strongest bins hold this share of the energy.
-pub(crate) fn bins_holding(share: f64, mut energies: Vec<f64>) -> usize {
-    energies.sort_by(|a, b| b.total_cmp(a));
-    let mut missing = share * energies.iter().sum::<f64>();
-    let needed = energies.iter().take_while(|&energy| {
-        let needed = missing > 0.0;
-        missing -= energy;
-        needed
-    });
-    needed.count()
-}

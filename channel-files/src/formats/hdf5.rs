@@ -150,7 +150,7 @@ impl From<Error> for Problem {
             Error::Io(error) => Self::from(error).decoding("the HDF5 structure"),
             other => Self::Input(format!(
                 "the HDF5 file is truncated, damaged, or uses a feature that is not read ({}); export it again, \
-                 with gzip or no compression",
+                 with gzip or no compression, and without libver=\"latest\"",
                 printable(&other.to_string())
             )),
         }

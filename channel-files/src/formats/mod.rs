@@ -53,6 +53,8 @@ pub(crate) struct Opened {
     /// `None` in a `.npy` file, whose one array has no name.
     pub variable: Option<String>,
     pub stored: Stored,
+    /// Whether the file says that csiloop wrote it, which only a MAT file can.
+    pub ours: bool,
 }
 
 pub(crate) fn open(path: &Path, variable: Option<&str>) -> Result<Opened> {
@@ -72,7 +74,8 @@ pub(crate) fn open(path: &Path, variable: Option<&str>) -> Result<Opened> {
         Format::Mat5 => named(mat::open(file, variable)?),
         Format::Mat73 | Format::Hdf5 => named(hdf5::open(path, format, variable)?),
     };
-    Ok(Opened { format, variable, stored: Stored::new(decoded)? })
+    let ours = start.starts_with(mat::write::SIGNATURE.as_bytes());
+    Ok(Opened { format, variable, stored: Stored::new(decoded)?, ours })
 }
 
 fn recognise(start: &[u8]) -> Result<Format> {

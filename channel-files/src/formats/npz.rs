@@ -12,7 +12,14 @@ use crate::error::{Problem, Result, printable, refuse};
 use crate::stored::{Bytes, Decoded, MAX_AXES};
 
 pub(super) fn open(file: File, variable: Option<&str>) -> Result<(String, Decoded)> {
-    let mut archive = ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
+    let length = file.metadata()?.len();
+    let mut archive = ZipArchive::new(BufReader::new(file)).map_err(|error| match error {
+        ZipError::InvalidArchive(_) => Problem::Input(format!(
+            "the .npz archive is truncated or damaged: it ends at byte {length} without a whole list of its \
+             contents; copy or export the file again"
+        )),
+        other => damaged(other),
+    })?;
     check_entries(archive.len())?;
     let (mut entries, mut arrays) = (Vec::new(), 0);
     for index in 0..archive.len() {
@@ -57,7 +64,7 @@ fn damaged(error: ZipError) -> Problem {
             Problem::from(error).decoding("the .npz archive")
         }
         other => Problem::Input(format!(
-            "the .npz archive is truncated or damaged ({other}); copy or export the file again"
+            "the .npz archive cannot be read ({other}); write it again with numpy.savez"
         )),
     }
 }

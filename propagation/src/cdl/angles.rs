@@ -59,3 +59,33 @@ fn solve(spread: impl Fn(f64) -> f64, wanted: f64) -> Result<f64, f64> {
     }
     Ok(low)
 }
+
+#[cfg(test)]
+mod tests {
+    use csiloop_phy::random::Stream;
+    use num_complex::Complex64;
+
+    use super::super::{coupled_rays, tables};
+    use super::*;
+
+    #[test]
+    fn scaled_rays_have_the_mean_and_spread_of_annex_a() {
+        for table in [tables::A, tables::B, tables::C, tables::D, tables::E] {
+            let rays = coupled_rays(&table, &mut Stream::for_trial(1, 0));
+            let rays: Vec<_> = rays.iter().map(|ray| (ray.share, ray.angles_deg[0])).collect();
+            let widest_deg = scale(&rays, None, Some(1e3)).unwrap_err().floor();
+            for (mean_deg, spread_deg) in [(0.0, 0.0), (-60.0, 5.0), (35.0, 15.0), (90.0, widest_deg)] {
+                let azimuths = scale(&rays, Some(mean_deg), Some(spread_deg)).unwrap();
+                let terms = rays
+                    .iter()
+                    .zip(azimuths)
+                    .map(|(ray, azimuth)| ray.0 * Complex64::cis(azimuth.to_radians()));
+                let expected = Complex64::from_polar(
+                    (-spread_deg.to_radians().powi(2) / 2.0).exp(),
+                    mean_deg.to_radians(),
+                );
+                assert!((terms.sum::<Complex64>() - expected).norm() < 1e-5, "{mean_deg}°, {spread_deg}°");
+            }
+        }
+    }
+}

@@ -8,6 +8,8 @@ use super::elements::{COMPLEX_FLAG, HEADER_BYTES, INT8, INT32, MATRIX, SINGLE, U
 use crate::error::{Result, printable, refuse};
 use crate::stored::{byte_count, offsets};
 
+/// The text that starts the file.
+pub(crate) const SIGNATURE: &str = "MATLAB 5.0 MAT-file, written by csiloop";
 /// MATLAB loads no variable of 2 GiB or more from this format. The rest is room for the tags.
 const MAX_DATA_BYTES: u64 = (1 << 31) - 1024;
 
@@ -45,7 +47,7 @@ pub(crate) fn write(
     let matrix_bytes = description.len() + 2 * (8 + part_bytes.next_multiple_of(8));
 
     // No date in the text, so that the same run writes the same bytes.
-    write!(out, "{:1$}", "MATLAB 5.0 MAT-file, written by csiloop", HEADER_BYTES - 12)?;
+    write!(out, "{:1$}", SIGNATURE, HEADER_BYTES - 12)?;
     out.write_all(b"\0\0\0\0\0\0\0\0\0\x01IM")?;
     out.write_all(&words(&[MATRIX, matrix_bytes as u32]))?;
     out.write_all(&description)?;

@@ -1,0 +1,8 @@
+//! The crate's tests, as one program, so that it links once.
+
+mod cdl;
+mod every_model;
+mod one_ring;
+mod sionna;
+mod sparse;
+mod support;
