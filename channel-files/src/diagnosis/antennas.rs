@@ -96,11 +96,12 @@ fn in_file_order(channel: &[Complex32], indices: &[usize]) -> Option<Sample> {
     normalised(&rows.collect::<Vec<_>>())
 }
 
-/// The panels with as many antennas, and with two polarisations if this array has. Lines are left
+/// The panels with as many antennas, and as many polarisations if a panel was given. Lines are left
 /// out: one would win just by lacking the panel's less steady axis.
 fn panels_like(given: Array) -> impl Iterator<Item = Array> {
     let antennas = given.antennas();
-    let sizes = (given.polarisations()..=2)
+    let most = if given.rows() > 1 { given.polarisations() } else { 2 };
+    let sizes = (given.polarisations()..=most)
         .flat_map(move |polarisations| (2..antennas).map(move |rows| (rows, polarisations)));
     sizes
         .filter_map(move |(rows, polarisations)| {

@@ -57,8 +57,8 @@ fn compare(name: &str, ours: &[Channel]) {
         "{name}: total variation {variation:.3}; correlations differ by at most {frequency_gap:.3} in frequency \
          and {time_gap:.3} in time; power by {power_db:+.2} dB"
     );
-    // The file has only 8 users. The last three bounds are what 64 and 8 users of Sionna's own CDL-C
-    // keep to in 95 % of draws, rounded down.
+    // The file has only 8 users, so it lies off its own model's mean: 512 users of Sionna's CDL-C
+    // differ from it by 0.12 in frequency, 0.12 in time and 0.4 dB.
     assert!(variation <= 0.15 && frequency_gap <= 0.13 && time_gap <= 0.15 && power_db.abs() <= 0.5);
 }
 
