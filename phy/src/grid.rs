@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::simd::{ComplexLanes, Cx, LANES, Real, Simd, dispatch, dot};
+use crate::simd::{ComplexLanes, Cx, LANES, Real, Simd, conj_dot, dispatch, dot};
 
 /// The axis of base-station antennas, ordered as [`Array`](crate::Array) says.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -170,6 +170,32 @@ impl<Axis> Grid<Axis> {
             }
         }
         selection
+    }
+
+    /// The first subcarrier, on each of `subcarriers` subcarriers.
+    pub fn repeated(&self, subcarriers: usize) -> Self {
+        let mut copy = Self::zeros(subcarriers, self.columns);
+        for group in 0..copy.groups() {
+            let lanes = LANES.min(subcarriers - group * LANES);
+            for (entry, value) in copy.group_mut(group).iter_mut().zip(self.row(0)) {
+                entry.re.0 = std::array::from_fn(|lane| if lane < lanes { value.re } else { 0.0 });
+                entry.im.0 = std::array::from_fn(|lane| if lane < lanes { value.im } else { 0.0 });
+            }
+        }
+        copy
+    }
+
+    /// The squared cosine similarity with `truth` of each subcarrier's row, averaged. Zero rows count 0.
+    pub fn squared_cosine(&self, truth: &Self) -> f64 {
+        let unit = |grid: &Self| grid.scaled((grid.power().sqrt().recip() as f32).min(f32::MAX));
+        let (a, b) = (unit(self), unit(truth));
+        let mut sum = 0.0;
+        dispatch!(simd => for group in 0..a.groups() {
+            let (a, b) = (a.group(group), b.group(group));
+            let norms = (conj_dot(simd, a, a).re * conj_dot(simd, b, b).re).max(Real::splat(simd, f32::MIN_POSITIVE));
+            sum += f64::from((conj_dot(simd, a, b).norm_sqr() / norms).store().sum());
+        });
+        sum / self.subcarriers as f64
     }
 
     /// A copy of a range of columns.

@@ -15,13 +15,26 @@
 
 pub mod angle_delay;
 mod array;
+mod beam_pilots;
+mod cholesky;
+pub mod downlink;
+pub mod dsamp;
+mod estimator;
 mod fft;
 mod grid;
+mod least_squares;
+mod observation;
 mod pilots;
+mod quantiser;
 pub mod random;
+mod sensing;
 mod simd;
 
 pub use array::{Array, ArrayError};
+pub use beam_pilots::{BeamPilots, Colouring};
+pub use estimator::{Engine, Estimate, Estimator, Goal, Memory, Thresholds, Verdict};
+pub use observation::{Noise, Observation};
+pub use quantiser::{Quantised, Quantiser};
 pub use grid::{Antenna, Beam, BeamChannel, Channel, Grid, Samples, Slot};
 pub use num_complex::Complex32;
 pub use pilots::{PilotBook, PilotDesign, Pilots};

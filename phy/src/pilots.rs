@@ -1,6 +1,7 @@
 //! Pilots that are common to all users.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use num_complex::Complex32;
 use serde::{Deserialize, Serialize};
@@ -8,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::array::Array;
 use crate::grid::Channel;
 use crate::random::{Purpose, Stream, phasor};
+use crate::sensing::SensingSlot;
 
 /// A way to draw pilots from a seed. Every entry has modulus 1, and subcarriers are independent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -26,6 +28,8 @@ pub enum PilotDesign {
 pub struct PilotBook {
     array: Array,
     slots: Vec<Channel>,
+    power: f64,
+    sensing: OnceLock<Vec<SensingSlot>>,
 }
 
 /// Consecutive slots of a [`PilotBook`]: what one estimate is made from.
@@ -65,7 +69,17 @@ impl PilotBook {
     pub fn new(array: Array, slots: Vec<Channel>) -> Self {
         let shape = (slots[0].subcarriers(), array.antennas());
         assert!(slots.iter().all(|slot| (slot.subcarriers(), slot.columns()) == shape));
-        Self { array, slots }
+        let power = slots.iter().map(Channel::power).sum::<f64>() / slots.len() as f64;
+        Self { array, slots, power: if power > 0.0 { power } else { 1.0 }, sensing: OnceLock::new() }
+    }
+
+    /// Computes DSAMP's sensing matrices now, so that the first estimate does not have to.
+    pub fn prepare(&self) {
+        self.sensing();
+    }
+
+    fn sensing(&self) -> &[SensingSlot] {
+        self.sensing.get_or_init(|| self.slots.iter().map(|slot| SensingSlot::new(self.array, slot, self.power)).collect())
     }
 
     /// What the array sends in each slot.
@@ -89,6 +103,15 @@ impl<'a> Pilots<'a> {
     /// What the array sends in each slot.
     pub fn slots(self) -> &'a [Channel] {
         &self.book.slots[self.first..][..self.count]
+    }
+
+    pub(crate) fn sensing(self) -> &'a [SensingSlot] {
+        &self.book.sensing()[self.first..][..self.count]
+    }
+
+    /// The mean squared magnitude of the book's entries.
+    pub(crate) fn power(self) -> f64 {
+        self.book.power
     }
 
     /// The array that sends them.

@@ -1,0 +1,169 @@
+//! One interface to all estimators: feedback in; estimate, quality and the need for more slots out.
+
+mod with_angle_delay;
+mod with_auto;
+mod with_dsamp;
+
+use serde::{Deserialize, Serialize};
+
+use crate::angle_delay::{self, AngleDelay};
+use crate::array::Array;
+use crate::dsamp::Dsamp;
+use crate::grid::Channel;
+use crate::observation::Observation;
+use crate::pilots::PilotDesign;
+
+/// A way to reconstruct a channel.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Estimator {
+    /// The paper's, for channels that lie on a few beams.
+    Dsamp,
+    /// For real channels, which are sparse in angle and delay together.
+    AngleDelay,
+    /// Whichever of the two predicts the smaller error, per user.
+    #[default]
+    Auto,
+}
+
+impl Estimator {
+    /// The pilots that it works best with.
+    pub fn pilot_design(self) -> PilotDesign {
+        if self == Self::Dsamp { PilotDesign::RandomPhase } else { PilotDesign::Orthogonal }
+    }
+
+    /// Its name in flags and scenarios.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Dsamp => "dsamp",
+            Self::AngleDelay => "angle-delay",
+            Self::Auto => "auto",
+        }
+    }
+}
+
+/// The tests that DSAMP and the adaptive acquisition use.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Thresholds {
+    /// Derived from the measured noise, and judged per degree of freedom.
+    #[default]
+    Corrected,
+    /// As printed in the paper.
+    Paper,
+}
+
+/// Which estimator to use, and when its estimate is good enough.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Goal {
+    /// The estimator.
+    pub estimator: Estimator,
+    /// DSAMP's tests.
+    pub thresholds: Thresholds,
+    /// The linear NMSE to reach. Without it, each estimator applies a test of its own.
+    pub target_nmse: Option<f64>,
+}
+
+impl Goal {
+    /// An estimator with its own test.
+    pub fn new(estimator: Estimator) -> Self {
+        Self { estimator, ..Self::default() }
+    }
+}
+
+/// A reconstructed channel.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// On the pilot subcarriers, in the units of the feedback.
+    pub channel: Channel,
+    /// The estimator's own forecast of its linear NMSE.
+    pub predicted_nmse: f64,
+    /// Whether it passed its test. An unreliable estimate is still the best that there is.
+    pub reliable: bool,
+    /// The estimator that made it. `None` if the feedback held only noise, and the estimate is zero.
+    pub estimator: Option<Estimator>,
+    /// DSAMP's beams, in ascending order. Empty for other estimators.
+    pub support: Vec<usize>,
+}
+
+/// What is carried from one block to the next for a user.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Memory {
+    /// Nothing was heard.
+    Silence,
+    /// DSAMP's support.
+    Beams {
+        /// The beams, in ascending order.
+        support: Vec<usize>,
+        /// The noise power over the channel's energy per subcarrier.
+        noise_to_signal: f64,
+    },
+    /// The angle-delay estimator's power map and last estimate.
+    AngleDelay {
+        /// The estimator's own state.
+        state: Box<angle_delay::Memory>,
+        /// The common slots with which to start the next block.
+        slots: usize,
+    },
+}
+
+/// An estimate, and what to do next.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// The best estimate from the slots so far.
+    pub estimate: Estimate,
+    /// Further common slots to ask for (Algorithm 1). Zero when there are enough.
+    pub more_slots: usize,
+    /// Tracking found that the memory does not describe this channel, so it should be acquired.
+    pub lost: bool,
+    /// What to track the next block with.
+    pub memory: Memory,
+    /// Where DSAMP takes up the search when more slots arrive.
+    pub start: Vec<usize>,
+}
+
+impl Verdict {
+    fn silence(observation: &Observation) -> Self {
+        let channel = Channel::zeros(observation.subcarriers(), observation.pilots.array().antennas());
+        let estimate = Estimate { channel, predicted_nmse: 1.0, reliable: false, estimator: None, support: Vec::new() };
+        Self { estimate, more_slots: 0, lost: false, memory: Memory::Silence, start: Vec::new() }
+    }
+}
+
+/// The estimators' plans and scratch space. Keep one per thread; results never depend on its past.
+#[derive(Default)]
+pub struct Engine {
+    dsamp: Dsamp,
+    angle_delay: Option<((Array, usize), AngleDelay)>,
+}
+
+impl Engine {
+    /// Estimates without history. `start` is empty, or from the verdict on fewer slots of this block.
+    pub fn acquire(&mut self, observation: &Observation, goal: Goal, start: &[usize]) -> Verdict {
+        if observation.is_silent(3.0) {
+            return Verdict::silence(observation);
+        }
+        match goal.estimator {
+            Estimator::Dsamp => self.acquire_dsamp(observation, goal, start),
+            Estimator::AngleDelay => self.acquire_angle_delay(observation, goal),
+            Estimator::Auto => self.acquire_auto(observation, goal, start),
+        }
+    }
+
+    /// Estimates from common pilots and the memory of earlier blocks.
+    pub fn track(&mut self, observation: &Observation, goal: Goal, memory: &Memory) -> Verdict {
+        match memory {
+            // The wide margin keeps a blocked user from costing the cell an acquisition by chance.
+            Memory::Silence => Verdict { lost: !observation.is_silent(4.5), ..Verdict::silence(observation) },
+            Memory::Beams { support, .. } => self.track_support(observation, goal, support),
+            Memory::AngleDelay { .. } if observation.is_silent(1.0) => Verdict::silence(observation),
+            Memory::AngleDelay { state, .. } => self.track_angle_delay(observation, goal, state),
+        }
+    }
+}

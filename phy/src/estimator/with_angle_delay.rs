@@ -1,0 +1,71 @@
+//! How many slots the angle-delay estimator asks for.
+
+use super::{Engine, Estimate, Estimator, Goal, Memory, Verdict};
+use crate::angle_delay::{self, AngleDelay, Fit};
+use crate::observation::Observation;
+
+/// Without a target, aim for -15 dB, but for no less than 5 dB above the noise.
+const DEFAULT_NMSE: f64 = 0.0316;
+const DEFAULT_NOISE_MULTIPLE: f64 = 3.16;
+/// Without a target, stop asking here, so that one hard channel does not take the cell's data slots.
+const DEFAULT_SLOT_LIMIT: usize = 16;
+/// Without a target, an estimate is reliable up to -5 dB, where it still points a beam well.
+const DEFAULT_RELIABLE_NMSE: f64 = 0.316;
+/// Tracking needs this many slots to notice a change.
+const LEAST_SLOTS: usize = 2;
+
+/// The NMSE that slots are spent for.
+pub(super) fn aim(observation: &Observation, goal: Goal) -> f64 {
+    let noise_to_signal = observation.noise.power / observation.signal_power();
+    let default = (DEFAULT_NOISE_MULTIPLE * noise_to_signal).clamp(DEFAULT_NMSE, 0.7 * DEFAULT_RELIABLE_NMSE);
+    goal.target_nmse.unwrap_or(default)
+}
+
+impl Engine {
+    fn plan(&mut self, observation: &Observation) -> &mut AngleDelay {
+        let shape = (observation.pilots.array(), observation.subcarriers());
+        self.angle_delay.take_if(|(planned, _)| *planned != shape);
+        &mut self.angle_delay.get_or_insert_with(|| (shape, AngleDelay::new(shape.0, shape.1))).1
+    }
+
+    pub(super) fn acquire_angle_delay(&mut self, observation: &Observation, goal: Goal) -> Verdict {
+        let fit = self.plan(observation).acquire(observation.pilots, observation.samples, observation.noise.power);
+        verdict(observation, goal, fit, observation.slots() / 2)
+    }
+
+    pub(super) fn track_angle_delay(&mut self, observation: &Observation, goal: Goal, state: &angle_delay::Memory) -> Verdict {
+        let fit = self.plan(observation).track(state, observation.pilots, observation.samples, observation.noise.power);
+        // A margin to the aim spares most blocks a second round over the network.
+        let slots = observation.slots();
+        let next_slots = match fit.predicted_nmse / aim(observation, goal) {
+            ratio if ratio > 0.85 => slots + 1,
+            ratio if ratio * slots as f64 / (slots as f64 - 1.0) < 0.7 => slots - (slots / 4).max(1),
+            _ => slots,
+        };
+        let lost = fit.changed;
+        let mut verdict = verdict(observation, goal, fit, next_slots);
+        verdict.estimate.reliable &= !lost;
+        Verdict { lost, ..verdict }
+    }
+}
+
+fn verdict(observation: &Observation, goal: Goal, fit: Fit, next_slots: usize) -> Verdict {
+    let slots = observation.slots();
+    let limit = if goal.target_nmse.is_some() { usize::MAX } else { DEFAULT_SLOT_LIMIT };
+    // The error falls at most with the square of the slots, so this step seldom overshoots.
+    let shortfall = fit.predicted_nmse / aim(observation, goal);
+    let step = if shortfall > 1.0 { ((shortfall.sqrt() - 1.0).min(1.0) * slots as f64).ceil() as usize } else { 0 };
+    Verdict {
+        estimate: Estimate {
+            channel: fit.channel,
+            predicted_nmse: fit.predicted_nmse,
+            reliable: fit.predicted_nmse <= goal.target_nmse.unwrap_or(DEFAULT_RELIABLE_NMSE),
+            estimator: Some(Estimator::AngleDelay),
+            support: Vec::new(),
+        },
+        more_slots: step.min(limit.saturating_sub(slots)),
+        lost: false,
+        memory: Memory::AngleDelay { state: Box::new(fit.memory), slots: next_slots.clamp(LEAST_SLOTS, limit) },
+        start: Vec::new(),
+    }
+}

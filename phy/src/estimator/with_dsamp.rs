@@ -1,0 +1,100 @@
+//! The paper's loop: the test of Algorithm 1, and tracking on a known support.
+
+use super::{Engine, Estimate, Estimator, Goal, Memory, Thresholds, Verdict};
+use crate::beam_pilots::BeamPilots;
+use crate::dsamp::{PrintedThresholds, SparseFit, StoppingRule};
+use crate::grid::{Channel, Samples};
+use crate::observation::{Noise, Observation};
+use crate::{Complex32, to_db};
+
+/// Slots beyond the support's size before a fit is believed. With fewer, the search over all
+/// supports finds a wrong one that fits.
+const SPARE_SLOTS: usize = 2;
+/// Standard deviations of a tracking residual that mean a new support. Wide, since a false alarm
+/// costs the whole cell an acquisition.
+const CHANGE_DEVIATIONS: f64 = 5.0;
+
+impl Engine {
+    pub(super) fn acquire_dsamp(&mut self, observation: &Observation, goal: Goal, start: &[usize]) -> Verdict {
+        let (fit, passed) = match goal.thresholds {
+            Thresholds::Paper => {
+                let printed = PrintedThresholds::at(to_db(observation.signal_power() / observation.noise.power));
+                let fit = self.dsamp.solve(observation, StoppingRule::Printed(printed.beam_energy), &[]);
+                let samples = (observation.subcarriers() * observation.slots()) as f64;
+                let passed = fit.residual_energy / samples <= printed.residual_power;
+                (fit, passed)
+            }
+            Thresholds::Corrected => {
+                let fit = self.dsamp.solve(observation, StoppingRule::Derived, start);
+                let passed = fit.explains_feedback && fit.support.len() + SPARE_SLOTS <= observation.slots();
+                (fit, passed)
+            }
+        };
+        let enough = match goal.target_nmse {
+            Some(target) => fit.predicted_nmse <= target && fit.support.len() + SPARE_SLOTS <= observation.slots(),
+            None => passed,
+        };
+        Verdict { more_slots: usize::from(!enough), ..from_fit(observation, fit, enough) }
+    }
+
+    pub(super) fn track_support(&mut self, observation: &Observation, goal: Goal, support: &[usize]) -> Verdict {
+        let fit = self.dsamp.fit_support(observation, support);
+        let freedom = observation.subcarriers() * observation.slots().saturating_sub(support.len());
+        let holds = freedom > 0 && fit.residual_energy <= observation.noise.energy_limit(freedom, CHANGE_DEVIATIONS);
+        let enough = goal.target_nmse.map_or(holds, |target| freedom > 0 && fit.predicted_nmse <= target);
+        let lost = !holds && !enough;
+        Verdict { lost, more_slots: usize::from(!enough && !lost), ..from_fit(observation, fit, enough) }
+    }
+}
+
+impl BeamPilots {
+    /// Tracks a user from its feedback on these pilots (eq. 13).
+    ///
+    /// That fit is always exact, so it cannot show a change of support. `spare` does: it is the
+    /// user's feedback on common pilots, which light every beam.
+    pub fn track(&self, support: &[usize], samples: &Samples, noise: Noise, spare: Option<&Observation>, goal: Goal) -> Verdict {
+        let gains = self.fit(support, samples);
+        let noise = noise.above_rounding(samples.power());
+        let noise_gain = support.len() as f64 / (self.slot_count() as f64 * self.beam_power());
+        let mut error = noise.power * noise_gain;
+        let mut energy = (gains.energy() / samples.subcarriers() as f64 - error).max(1e-3 * error);
+        let channel = self.array().to_antennas(&gains);
+
+        let mut holds = true;
+        if let Some(spare) = spare {
+            let mut residual = channel.receive(spare.pilots.slots());
+            residual.add_scaled(spare.samples, Complex32::new(-1.0, 0.0));
+            let count = spare.subcarriers() * spare.slots();
+            let expected = Noise { power: spare.noise.power + error, ..spare.noise };
+            holds = residual.energy() <= expected.energy_limit(count, CHANGE_DEVIATIONS);
+            // What the spare slots show beyond noise is the estimate's error: beams outside the
+            // support, and what the lit ones among them add to the gains of their colour.
+            let excess = (residual.energy() - expected.energy_limit(count, 2.0)).max(0.0) / count as f64;
+            error += excess;
+            energy = if holds { energy } else { spare.signal_power() };
+        }
+        let predicted_nmse = if energy > 0.0 { error / energy } else { 1.0 };
+        let reliable = goal.target_nmse.map_or(holds && predicted_nmse < 1.0, |target| predicted_nmse <= target);
+        let noise_to_signal = noise.power / energy.max(f64::MIN_POSITIVE);
+        let verdict = sparse_verdict(channel, support.to_vec(), predicted_nmse, reliable, noise_to_signal);
+        Verdict { lost: !reliable, ..verdict }
+    }
+}
+
+fn from_fit(observation: &Observation, fit: SparseFit, passed: bool) -> Verdict {
+    let channel = observation.pilots.array().to_antennas(&fit.gains);
+    // An estimate that expects to be worse than zero is of no use, whatever test it passed.
+    let reliable = passed && fit.predicted_nmse < 1.0;
+    let noise_to_signal = observation.noise.power / observation.signal_power();
+    sparse_verdict(channel, fit.support, fit.predicted_nmse, reliable, noise_to_signal)
+}
+
+fn sparse_verdict(channel: Channel, support: Vec<usize>, predicted_nmse: f64, reliable: bool, noise_to_signal: f64) -> Verdict {
+    Verdict {
+        more_slots: 0,
+        lost: false,
+        start: support.clone(),
+        memory: if support.is_empty() { Memory::Silence } else { Memory::Beams { support: support.clone(), noise_to_signal } },
+        estimate: Estimate { channel, predicted_nmse, reliable, estimator: Some(Estimator::Dsamp), support },
+    }
+}

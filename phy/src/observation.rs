@@ -1,0 +1,79 @@
+//! What an estimator is given: pilots, feedback and the noise in it.
+
+use crate::grid::Samples;
+use crate::pilots::Pilots;
+
+/// The noise in a user's feedback, as far as the base station knows it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Noise {
+    /// The variance of one complex sample.
+    pub power: f64,
+    /// The standard deviation of `power` itself, relative to it.
+    pub uncertainty: f64,
+}
+
+impl Noise {
+    /// Noise whose power is known exactly.
+    pub fn known(power: f64) -> Self {
+        Self { power, uncertainty: 0.0 }
+    }
+
+    /// Noise whose power is the mean over `samples` silent samples.
+    pub fn measured(power: f64, samples: usize) -> Self {
+        Self { power, uncertainty: (samples.max(1) as f64).sqrt().recip() }
+    }
+
+    /// The energy that noise alone gives `freedom` degrees of freedom, plus `deviations` standard
+    /// deviations. The cube is Wilson and Hilferty's, which keeps the tail right for few degrees.
+    pub(crate) fn energy_limit(self, freedom: usize, deviations: f64) -> f64 {
+        let spread = (1.0 / freedom.max(1) as f64 + self.uncertainty.powi(2)).sqrt();
+        self.power * freedom as f64 * (1.0 + deviations * spread / 3.0).powi(3)
+    }
+
+    /// Raised to what rounding in `f32` leaves of samples with this power, so that no test asks for less.
+    pub(crate) fn above_rounding(self, sample_power: f64) -> Self {
+        Self { power: self.power.max(1e-7 * sample_power), ..self }
+    }
+}
+
+/// One user's feedback on common pilots.
+#[derive(Clone, Copy, Debug)]
+pub struct Observation<'a> {
+    pub(crate) pilots: Pilots<'a>,
+    pub(crate) samples: &'a Samples,
+    pub(crate) noise: Noise,
+    /// The mean squared magnitude of a sample.
+    pub(crate) power: f64,
+}
+
+impl<'a> Observation<'a> {
+    /// # Panics
+    /// If there is no slot, or `samples` does not have the pilots' subcarriers and slots.
+    pub fn new(pilots: Pilots<'a>, samples: &'a Samples, noise: Noise) -> Self {
+        assert_eq!((samples.subcarriers(), samples.columns()), (pilots.subcarriers(), pilots.slots().len()));
+        assert!(samples.columns() > 0);
+        let power = samples.power();
+        Self { pilots, samples, noise: noise.above_rounding(power), power }
+    }
+
+    pub(crate) fn slots(&self) -> usize {
+        self.samples.columns()
+    }
+
+    pub(crate) fn subcarriers(&self) -> usize {
+        self.samples.subcarriers()
+    }
+
+    /// The power of a sample without its noise. Never zero, so that it can divide.
+    pub(crate) fn signal_power(&self) -> f64 {
+        (self.power - self.noise.power).max(1e-3 * self.noise.power).max(f64::MIN_POSITIVE)
+    }
+
+    /// Whether the samples hold no more than noise, within `deviations` standard deviations.
+    pub(crate) fn is_silent(&self, deviations: f64) -> bool {
+        let count = self.subcarriers() * self.slots();
+        // Below this the samples are denormal, and cannot be scaled to unit power.
+        self.power < 1e-74 || self.power * count as f64 <= self.noise.energy_limit(count, deviations)
+    }
+}

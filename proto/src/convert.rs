@@ -1,0 +1,132 @@
+//! Between messages and the types of the signal processing.
+
+use bytes::Bytes;
+use csiloop_phy::downlink::{Modulation, Payload};
+use csiloop_phy::{Array, Channel, Estimate, Estimator, to_db};
+
+use crate::samples::unpack_grid;
+use crate::{Malformed, limits, require, v1};
+
+/// A ratio in dB, kept within ±300 so that it is always a finite number.
+pub fn decibels(ratio: f64) -> f64 {
+    to_db(ratio.clamp(1e-30, 1e30))
+}
+
+/// An estimate's message, without its channel.
+pub fn estimate_message(estimate: &Estimate) -> v1::Estimate {
+    v1::Estimate {
+        channel: Bytes::new(),
+        subcarriers: estimate.channel.subcarriers() as u32,
+        antennas: estimate.channel.columns() as u32,
+        predicted_nmse_db: decibels(estimate.predicted_nmse),
+        reliable: estimate.reliable,
+        estimator: estimate.estimator.map_or(v1::Estimator::Unspecified, Into::into).into(),
+        support: estimate.support.iter().map(|&beam| beam as u32).collect(),
+    }
+}
+
+impl v1::Estimate {
+    /// The channel, unpacked.
+    pub fn unpack(&self) -> Result<Channel, Malformed> {
+        limits::check_sizes(self.subcarriers as usize, self.antennas as usize, 1)?;
+        unpack_grid("the estimate", &self.channel, self.subcarriers as usize, self.antennas as usize)
+    }
+
+    /// The name of the estimator that made it, or `None` if the feedback held only noise.
+    pub fn estimator_name(&self) -> Option<&'static str> {
+        (self.estimator() != v1::Estimator::Unspecified).then(|| Estimator::from(self.estimator()).name())
+    }
+}
+
+impl v1::UserState {
+    /// The name in tables, JSON and CSV.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Unspecified | Self::Waiting => "waiting",
+            Self::Acquisition => "acquisition",
+            Self::Tracking => "tracking",
+            Self::Missed => "missed",
+            Self::Absent => "absent",
+        }
+    }
+}
+
+impl From<Estimator> for v1::Estimator {
+    fn from(estimator: Estimator) -> Self {
+        match estimator {
+            Estimator::Dsamp => Self::Dsamp,
+            Estimator::AngleDelay => Self::AngleDelay,
+            _ => Self::Auto,
+        }
+    }
+}
+
+impl From<v1::Estimator> for Estimator {
+    fn from(estimator: v1::Estimator) -> Self {
+        match estimator {
+            v1::Estimator::Dsamp => Self::Dsamp,
+            v1::Estimator::AngleDelay => Self::AngleDelay,
+            v1::Estimator::Unspecified | v1::Estimator::Auto => Self::Auto,
+        }
+    }
+}
+
+impl v1::CellLayout {
+    /// The array, once the whole layout has been found usable.
+    pub fn checked_array(&self) -> Result<Array, Malformed> {
+        let array = self.array.parse::<Array>().map_err(|error| Malformed(error.to_string()))?;
+        require!(self.antennas as usize == array.antennas(), "{} antennas do not make the array {array}", self.antennas);
+        limits::check_sizes(self.subcarriers as usize, array.antennas(), 1)?;
+        limits::check_sizes(1, 1, self.block_slots as usize)?;
+        require!(self.cycle_blocks > 0, "cycle_blocks is 0: use at least 1");
+        for (name, value) in
+            [("bandwidth_hz", self.bandwidth_hz), ("carrier_hz", self.carrier_hz), ("block_seconds", self.block_seconds)]
+        {
+            require!(value > 0.0 && value <= 1e13, "{name} is {value}: use a positive number");
+        }
+        Ok(array)
+    }
+}
+
+impl From<Payload> for v1::Payload {
+    fn from(payload: Payload) -> Self {
+        Self {
+            bits_per_symbol: payload.modulation.bits(),
+            symbols: payload.symbols.into(),
+            gain_profile: payload.gain_profile,
+        }
+    }
+}
+
+impl TryFrom<v1::Payload> for Payload {
+    type Error = Malformed;
+
+    fn try_from(message: v1::Payload) -> Result<Self, Malformed> {
+        let modulation = Modulation::with_bits(message.bits_per_symbol)
+            .ok_or_else(|| Malformed(format!("{} bits per symbol: use 2, 4 or 6", message.bits_per_symbol)))?;
+        let (symbols, subcarriers) = (message.symbols.len(), message.gain_profile.len());
+        require!(
+            symbols > 0 && symbols.is_multiple_of(subcarriers),
+            "{symbols} symbols do not fill whole slots of {subcarriers} subcarriers"
+        );
+        Ok(Self { modulation, symbols: message.symbols.into(), gain_profile: message.gain_profile })
+    }
+}
+
+impl From<v1::uplink_message::Kind> for v1::UplinkMessage {
+    fn from(kind: v1::uplink_message::Kind) -> Self {
+        Self { kind: Some(kind) }
+    }
+}
+
+impl From<v1::reception::Kind> for v1::Reception {
+    fn from(kind: v1::reception::Kind) -> Self {
+        Self { kind: Some(kind) }
+    }
+}
+
+impl From<v1::transmission::Kind> for v1::Transmission {
+    fn from(kind: v1::transmission::Kind) -> Self {
+        Self { kind: Some(kind) }
+    }
+}

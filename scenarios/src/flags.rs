@@ -1,0 +1,117 @@
+//! The scenario on the command line: its name, and a flag and a variable for every setting.
+
+use std::path::{Path, PathBuf};
+
+use clap::{Arg, ArgMatches, Args, Command, FromArgMatches, value_parser};
+use toml::Table;
+
+use crate::keys::{Key, Section};
+use crate::{CellSettings, ReplaySettings, RunSettings, Scenario, ScenarioError, UserSettings};
+
+/// The flags of the settings that the base station owns.
+pub const BASE_STATION: u8 = 0;
+/// The flags of the settings that the emulator owns.
+pub const EMULATOR: u8 = 1;
+/// The flags of all settings.
+pub const EVERYTHING: u8 = 2;
+
+/// `[SCENARIO]`, and the flags that override it. `FLAGS` says which ones a command takes.
+#[derive(Clone, Debug, Default)]
+pub struct ScenarioArgs<const FLAGS: u8> {
+    source: Option<PathBuf>,
+    overrides: Vec<(&'static str, String)>,
+}
+
+impl<const FLAGS: u8> ScenarioArgs<FLAGS> {
+    /// The scenario, with the flags applied.
+    pub fn load(&self) -> Result<Scenario, ScenarioError> {
+        self.load_with(&[])
+    }
+
+    /// The same, with further settings that win over the flags.
+    pub fn load_with(&self, further: &[(&str, &str)]) -> Result<Scenario, ScenarioError> {
+        let overrides = || self.overrides.iter().map(|(name, text)| (*name, text.as_str())).chain(further.iter().copied());
+        let given = |name: &str| overrides().any(|(key, _)| crate::keys::canonical(key) == name);
+        if given("channel") && given("channel_file") {
+            return Err(ScenarioError("--channel and --channel-file exclude each other: give one".to_owned()));
+        }
+        let mut scenario = match &self.source {
+            Some(source) => Scenario::load(source)?,
+            // The paper's estimator suits the paper's channel alone.
+            None if given("channel") || given("channel_file") => Scenario::default(),
+            None => Scenario::parse(include_str!("../paper.toml"), "paper")?,
+        };
+        overrides().try_for_each(|(name, text)| scenario.set(name, text))?;
+        scenario.cell.check()?;
+        if let Some(file) = &mut scenario.replay.channel_file {
+            *file = std::path::absolute(&file).unwrap_or_else(|_| file.clone());
+            if file.to_str().is_none() {
+                return Err(ScenarioError(format!("the path {} is not valid Unicode: rename it", file.display())));
+            }
+        }
+        Ok(scenario)
+    }
+
+    /// Whether a scenario or any setting was given.
+    pub fn is_given(&self) -> bool {
+        self.source.is_some() || !self.overrides.is_empty()
+    }
+
+    fn flags() -> impl Iterator<Item = (&'static str, &'static Key, Table)> {
+        let sections = [
+            ("Run", RunSettings::KEYS, RunSettings::default().table()),
+            ("Channel", UserSettings::KEYS, UserSettings::default().table()),
+            ("Channel", ReplaySettings::KEYS, ReplaySettings::default().table()),
+            ("Base station", CellSettings::KEYS, CellSettings::default().table()),
+        ];
+        let taken = |heading: &str, name: &str| match FLAGS {
+            BASE_STATION => heading == "Base station",
+            EMULATOR => heading == "Channel" || ["seed", "array"].contains(&name),
+            _ => true,
+        };
+        (sections.into_iter())
+            .flat_map(|(heading, keys, defaults)| keys.iter().map(move |key| (heading, key, defaults.clone())))
+            .filter(move |(heading, key, _)| taken(heading, key.name))
+    }
+}
+
+impl<const FLAGS: u8> Args for ScenarioArgs<FLAGS> {
+    fn augment_args(command: Command) -> Command {
+        let names: Vec<&str> = Scenario::built_in().map(|(name, _)| name).collect();
+        let source = (Arg::new("scenario").value_name("SCENARIO").env("CSILOOP_SCENARIO").hide_env(true))
+            .value_parser(value_parser!(std::ffi::OsString))
+            .help(format!("A TOML file, or one of {} [default: paper]", names.join(", ")));
+        let flags = Self::flags().map(|(heading, key, defaults)| {
+            let default = defaults.get(key.name).map(|value| format!(" [default: {}]", value.to_string().trim_matches('"')));
+            let flag = (Arg::new(key.name).long(key.name.replace('_', "-")).value_name(key.value_name))
+                .env(format!("CSILOOP_{}", key.name.to_uppercase()))
+                .hide_env(true)
+                .allow_negative_numbers(true)
+                .overrides_with(key.name)
+                .help_heading(heading)
+                .help(format!("{}{}", key.help.trim(), default.unwrap_or_default()));
+            if key.value_name == "BOOL" { flag.num_args(0..=1).require_equals(true).default_missing_value("true") } else { flag }
+        });
+        command.arg(source).args(flags)
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl<const FLAGS: u8> FromArgMatches for ScenarioArgs<FLAGS> {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        // An unset variable in a Compose file arrives as an empty one.
+        let source = matches.get_one::<std::ffi::OsString>("scenario").filter(|source| !source.is_empty());
+        let given = |name: &'static str| Some((name, matches.get_one::<String>(name).filter(|text| !text.is_empty())?.clone()));
+        Ok(Self {
+            source: source.map(|source| Path::new(source).to_owned()),
+            overrides: Self::flags().filter_map(|(_, key, _)| given(key.name)).collect(),
+        })
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|updated| *self = updated)
+    }
+}

@@ -1,0 +1,88 @@
+//! Settings: their defaults and ranges, scenario files, flags, and the built-in scenarios.
+//!
+//! Each setting has one name. `snr_db` in a file is `--snr-db` on the command line, and
+//! `CSILOOP_SNR_DB` in the environment.
+
+mod file;
+mod flags;
+mod keys;
+mod script;
+mod settings;
+mod values;
+
+pub use flags::{BASE_STATION, EMULATOR, EVERYTHING, ScenarioArgs};
+pub use script::{Action, Event, Group};
+pub use settings::{CellSettings, Pace, ReplaySettings, RunSettings, Support, TrackingPower, UserSettings};
+pub use values::{Sparsity, UserSet};
+
+use keys::{Key, Section};
+use toml::{Table, Value};
+
+/// What is wrong with a setting, with its place and the cure.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct ScenarioError(String);
+
+/// Everything that defines a run.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Scenario {
+    /// The size of a `csiloop run`.
+    pub run: RunSettings,
+    /// All that the base station is told.
+    pub cell: CellSettings,
+    /// The channel file, if one is replayed.
+    pub replay: ReplaySettings,
+    /// The channel of every user that no group or event changes.
+    pub user: UserSettings,
+    /// Settings for some of the users. Later groups win.
+    pub groups: Vec<Group>,
+    /// Changes from a block on.
+    pub events: Vec<Event>,
+}
+
+impl Scenario {
+    fn keys() -> impl Iterator<Item = &'static Key> + Clone {
+        [RunSettings::KEYS, UserSettings::KEYS, ReplaySettings::KEYS, CellSettings::KEYS].into_iter().flatten()
+    }
+
+    fn set_value(&mut self, name: &str, value: &Value) -> Result<(), String> {
+        (self.run.set(name, value))
+            .or_else(|| self.cell.set(name, value))
+            .or_else(|| self.replay.set(name, value))
+            .or_else(|| self.user.set(name, value))
+            .unwrap_or_else(|| Err(keys::unknown(name, Self::keys().map(|key| key.name).chain(["group", "event"]))))
+    }
+
+    /// Overrides a setting for the whole cell, groups included, as a flag does. `none` unsets one
+    /// that is optional.
+    pub fn set(&mut self, key: &str, text: &str) -> Result<(), ScenarioError> {
+        let name = keys::canonical(key);
+        self.set_value(&name, &Value::String(text.to_owned())).map_err(ScenarioError)?;
+        self.groups.iter_mut().for_each(|group| group.forget(&name));
+        if name == "channel" {
+            self.replay.channel_file = None;
+        }
+        Ok(())
+    }
+
+    /// The text of a scenario file with every setting spelt out.
+    pub fn to_toml(&self) -> String {
+        let mut table = Table::new();
+        table.insert("format".to_owned(), Value::Integer(file::FORMAT));
+        table.extend([self.run.table(), self.user.table(), self.replay.table(), self.cell.table()].into_iter().flatten());
+        let groups: Vec<Value> = self.groups.iter().map(Group::to_value).collect();
+        let events: Vec<Value> = self.events.iter().map(Event::to_value).collect();
+        for (name, entries) in [("group", groups), ("event", events)] {
+            if !entries.is_empty() {
+                table.insert(name.to_owned(), Value::Array(entries));
+            }
+        }
+        table.to_string()
+    }
+
+    /// A scenario with nothing but what the base station may know.
+    pub fn only_cell(&self) -> Self {
+        Self { cell: self.cell.clone(), ..Self::default() }
+    }
+}

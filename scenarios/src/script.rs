@@ -1,0 +1,125 @@
+//! Groups and timed events: settings for some users, or from some block on.
+
+use serde::{Deserialize, Serialize};
+use toml::{Table, Value};
+
+use crate::keys::{self, Section, convert};
+use crate::{Scenario, UserSet, UserSettings};
+
+/// A `[[group]]`: settings for some users.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Group {
+    /// Who.
+    pub users: UserSet,
+    changes: Table,
+}
+
+/// A user's coming or going.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Action {
+    /// Switches on. A user whose first action this is has been off since the start.
+    Join,
+    /// Switches off.
+    Leave,
+}
+
+/// An `[[event]]`: what happens to some users at the start of a block, and then holds.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Event {
+    /// When.
+    pub block: u64,
+    /// A coming or going, if any.
+    pub action: Option<Action>,
+    /// Who, and their new settings.
+    pub group: Group,
+}
+
+/// A problem, and the key that it is about, if one.
+pub(crate) type Problem<'a> = (Option<&'a str>, String);
+
+fn take<'a, T: serde::de::DeserializeOwned>(table: &'a Table, names: &[&str], range: Option<(f64, f64)>) -> Result<Option<T>, Problem<'a>> {
+    let entry = table.iter().find(|(key, _)| names.contains(&keys::canonical(key).as_str()));
+    entry.map(|(key, value)| convert(key, value, range).map_err(|error| (Some(key.as_str()), error))).transpose()
+}
+
+impl Group {
+    /// `others` are keys that the caller reads.
+    pub(crate) fn parse<'a>(table: &'a Table, others: &[&'static str]) -> Result<Self, Problem<'a>> {
+        let mut changes = Table::new();
+        for (key, value) in table {
+            let name = keys::canonical(key);
+            if !["users", "user"].iter().chain(others).any(|other| *other == name) {
+                let valid = UserSettings::KEYS.iter().map(|key| key.name).chain(others.iter().copied()).chain(["users"]);
+                let misplaced = || match Scenario::keys().any(|key| key.name == name) {
+                    true => format!("`{name}` is a setting of the whole cell: move it above the first [[group]] or [[event]]"),
+                    false => keys::unknown(key, valid),
+                };
+                (UserSettings::default().set(&name, value).unwrap_or_else(|| Err(misplaced())))
+                    .map_err(|error| (Some(key.as_str()), error))?;
+                changes.insert(name, value.clone());
+            }
+        }
+        let users = take(table, &["users", "user"], None)?;
+        Ok(Self { users: users.ok_or((None, "say whom this is for, such as users = [0, 1]".to_owned()))?, changes })
+    }
+
+    fn apply(&self, settings: &mut UserSettings) {
+        for (name, value) in &self.changes {
+            settings.set(name, value).and_then(Result::ok).expect("checked when parsed");
+        }
+    }
+
+    pub(crate) fn forget(&mut self, name: &str) {
+        self.changes.remove(name);
+    }
+
+    fn table(&self) -> Table {
+        [("users".to_owned(), self.users.clone().into())].into_iter().chain(self.changes.clone()).collect()
+    }
+
+    pub(crate) fn to_value(&self) -> Value {
+        self.table().into()
+    }
+}
+
+impl Event {
+    pub(crate) fn parse(table: &Table) -> Result<Self, Problem<'_>> {
+        let group = Group::parse(table, &["block", "action"])?;
+        let block = take(table, &["block"], Some((0.0, 1e12)))?.ok_or((None, "say when this happens, such as block = 10".to_owned()))?;
+        let action = take(table, &["action"], None)?;
+        if action.is_none() && group.changes.is_empty() {
+            return Err((None, "say what happens, such as action = \"leave\" or blocked = true".to_owned()));
+        }
+        Ok(Self { block, action, group })
+    }
+
+    pub(crate) fn to_value(&self) -> Value {
+        let mut table = Table::from_iter([("block".to_owned(), Value::Integer(self.block as i64))]);
+        table.extend(self.action.and_then(|action| Some(("action".to_owned(), Value::try_from(action).ok()?))));
+        table.extend(self.group.table());
+        table.into()
+    }
+}
+
+impl Scenario {
+    /// A user's life: from each of these blocks on, whether it is switched on, and its settings.
+    /// The first entry is from block 0, before any event.
+    pub fn timeline(&self, user: u32) -> Vec<(u64, bool, UserSettings)> {
+        let mut settings = self.user.clone();
+        self.groups.iter().filter(|group| group.users.contains(user)).for_each(|group| group.apply(&mut settings));
+        let mut events: Vec<&Event> = self.events.iter().filter(|event| event.group.users.contains(user)).collect();
+        events.sort_by_key(|event| event.block);
+
+        let mut present = events.iter().find_map(|event| event.action) != Some(Action::Join);
+        let mut timeline = vec![(0, present, settings.clone())];
+        for event in events {
+            event.group.apply(&mut settings);
+            present = event.action.map_or(present, |action| action == Action::Join);
+            timeline.push((event.block, present, settings.clone()));
+        }
+        timeline
+    }
+}

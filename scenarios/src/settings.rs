@@ -1,0 +1,216 @@
+//! Every setting, with its default and its range.
+
+use std::path::PathBuf;
+
+use csiloop_phy::downlink::{Modulation, Precoding};
+use csiloop_phy::{Array, Estimator, Goal, Thresholds, from_db};
+use serde::{Deserialize, Serialize};
+
+use crate::ScenarioError;
+use crate::keys::section;
+use crate::values::Sparsity;
+
+/// How blocks follow each other.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Pace {
+    /// Back to back.
+    Max,
+    /// Tied to the wall clock.
+    #[serde(alias = "real-time")]
+    Realtime,
+}
+
+/// How the beams of a sparse channel lie.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Support {
+    /// Side by side, as an angular spread gives.
+    Contiguous,
+    /// Anywhere.
+    Scattered,
+}
+
+/// The power of pilots that are adapted to the supports.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum TrackingPower {
+    /// That of any other slot.
+    Full,
+    /// 1 per lit beam (eq. 14).
+    Paper,
+}
+
+section! {
+    /// The size of a run.
+    RunSettings {
+        /// Users in the cell [default: 16, or those of the channel file]
+        users: Option<usize> = None, "K" in 1..=4096;
+        /// Blocks to run [default: 50, or those of the channel file]
+        blocks: Option<u64> = None, "B" in 1..=1_000_000_000_000u64;
+        /// Processes over which the UEs are spread
+        ue_processes: usize = 1, "N" in 1..=64;
+    }
+}
+
+section! {
+    /// A user's channel.
+    UserSettings {
+        /// The model: sparse, one-ring, or cdl-a to cdl-e
+        channel: String = "sparse".to_owned(), "MODEL";
+        /// Mean channel energy per subcarrier over the noise power
+        snr_db: f64 = 20.0, "DB" in -50..=150;
+        /// Beams of a sparse channel: a number, or a range such as 8-14
+        sparsity: Sparsity = Sparsity(8..=8), "S";
+        /// How those beams lie: contiguous or scattered
+        support: Support = Support::Contiguous, "KIND";
+        /// Speed (one-ring and CDL)
+        speed_kmh: f64 = 36.0, "KMH" in 0..=1000;
+        /// RMS delay spread (one-ring and CDL)
+        delay_spread_ns: f64 = 300.0, "NS" in 0..=10_000;
+        /// Mean azimuth from boresight [default: drawn per user]
+        direction_deg: Option<f64> = None, "DEG" in -90..=90;
+        /// Azimuth spread (one-ring and CDL) [default: drawn per user]
+        angular_spread_deg: Option<f64> = None, "DEG" in 0..=90;
+        /// Keep the CDL table's own angles, for every user
+        table_angles: bool = false, "BOOL";
+        /// Distance from the base station (one-ring) [default: drawn per user]
+        distance_m: Option<f64> = None, "M" in 1..=100_000;
+        /// Loss on top of the channel. The noise stays, so the SNR falls
+        blockage_db: f64 = 0.0, "DB" in 0..=200;
+        /// No channel at all
+        blocked: bool = false, "BOOL";
+    }
+}
+
+section! {
+    /// The channel file, and the noise that all users share.
+    ReplaySettings {
+        /// Replay this .npy, .npz, .mat or HDF5 file instead of a model
+        channel_file: Option<PathBuf> = None, "FILE";
+        /// The array in that file, if it has several
+        variable: Option<String> = None, "NAME";
+        /// Its axes, as your tool shows them [default: user,block,subcarrier,antenna]
+        axes: Option<String> = None, "LIST";
+        /// The tool that wrote it: sionna, sionna-rt, deepmimo, quadriga or matlab
+        layout: Option<String> = None, "PRESET";
+        /// One noise power for all users, in the channel's units, in place of snr_db
+        noise_floor_db: Option<f64> = None, "DB" in -300..=200;
+    }
+}
+
+section! {
+    /// The base station.
+    CellSettings {
+        /// Seeds every random stream
+        seed: u64 = 1, "N" in 0..=i64::MAX;
+        /// max or realtime [default: max for `run`, realtime for a base station of its own]
+        pace: Option<Pace> = None, "PACE";
+        /// dsamp, angle-delay or auto. The `paper` scenario names dsamp
+        estimator: Estimator = Estimator::Auto, "NAME";
+        /// Exactly this many slots per acquisition [default: adaptive]
+        slots: Option<usize> = None, "G" in 1..=256;
+        /// Exactly this many slots per tracking block, with acquisition only at the start of a cycle
+        /// [default: adaptive]
+        tracking_slots: Option<usize> = None, "G" in 1..=256;
+        /// Ask for slots until the predicted NMSE meets this
+        target_nmse_db: Option<f64> = None, "DB" in -80..=0;
+        /// Slots with which a user's first acquisition starts
+        initial_slots: usize = 10, "G" in 1..=256;
+        /// The most pilot slots in a block [default: all of them]
+        max_slots: Option<usize> = None, "G" in 1..=256;
+        /// DSAMP's tests: corrected, or paper for the printed ones
+        thresholds: Thresholds = Thresholds::Corrected, "KIND";
+        /// Power of DSAMP's tracking pilots: full, or paper for 1 per lit beam
+        tracking_power: TrackingPower = TrackingPower::Full, "KIND";
+        /// Quantise feedback to this many bits per real part [default: 32-bit floats]
+        feedback_bits: Option<u32> = None, "BITS" in 1..=12;
+        /// SNR of the feedback link [default: no noise]
+        feedback_snr_db: Option<f64> = None, "DB" in -50..=150;
+        /// ula:ANTENNAS or upa:ROWSxCOLUMNSxPOLARISATIONS [default: ula:128, or a line that fits the file]
+        array: Option<Array> = None, "ARRAY";
+        /// Subcarriers that carry pilots [default: 64, or those of the channel file]
+        subcarriers: Option<usize> = None, "P" in 1..=4096;
+        /// The band over which they are spread
+        bandwidth_mhz: f64 = 10.0, "MHZ" in 0.001..=10_000.0;
+        /// The carrier frequency
+        carrier_ghz: f64 = 2.0, "GHZ" in 0.001..=1000.0;
+        /// The duration of a block
+        block_ms: f64 = 6.3, "MS" in 0.01..=60_000.0;
+        /// Slots in a block, pilots and data together
+        block_slots: usize = 30, "J" in 1..=256;
+        /// Blocks from one acquisition to the next, for which a sparse channel keeps its support
+        cycle_blocks: u32 = 5, "Q" in 1..=1_000_000;
+        /// How long to wait for a UE's answer
+        deadline_ms: f64 = 500.0, "MS" in 1..=600_000;
+        /// The most users served at once. 0 sends no data
+        streams: usize = 16, "N" in 0..=256;
+        /// regularised or zero-forcing
+        precoding: Precoding = Precoding::Regularised, "KIND";
+        /// qpsk, 16-qam or 64-qam
+        modulation: Modulation = Modulation::Qam16, "NAME";
+        /// The sample of the pilot subcarriers on which data is simulated
+        data_subcarriers: usize = 16, "N" in 1..=4096;
+        /// The sample of the data slots that is simulated, after the reference slot
+        data_slots: usize = 4, "N" in 1..=255;
+        /// Simulate data in every Nth block, and score those [default: 1, and 16 at the realtime pace]
+        sample_every: Option<u64> = None, "N" in 1..=1_000_000;
+    }
+}
+
+impl RunSettings {
+    /// Users where neither the settings nor a file say.
+    pub const USERS: usize = 16;
+    /// Blocks where neither the settings nor a file say.
+    pub const BLOCKS: u64 = 50;
+}
+
+impl CellSettings {
+    /// Checks what no single setting shows.
+    pub fn check(&self) -> Result<(), ScenarioError> {
+        let fit = |name: &str, slots: Option<usize>, limit_name: &str, limit: usize| match slots {
+            Some(slots) if slots > limit => {
+                Err(ScenarioError(format!("{name} is {slots}, but {limit_name} is {limit}: lower the one or raise the other")))
+            }
+            _ => Ok(()),
+        };
+        fit("max_slots", self.max_slots, "block_slots", self.block_slots)?;
+        let limit_name = if self.max_slots.is_some() { "max_slots" } else { "block_slots" };
+        fit("slots", self.slots, limit_name, self.slot_limit())?;
+        fit("tracking_slots", self.tracking_slots, limit_name, self.slot_limit())
+    }
+
+    /// The array, where no file has decided it.
+    pub fn array_or_default(&self) -> Array {
+        self.array.unwrap_or_else(|| Array::line(128).expect("128 antennas are within the limit"))
+    }
+
+    /// The pilot subcarriers, where no file has decided them.
+    pub fn subcarriers_or_default(&self) -> usize {
+        self.subcarriers.unwrap_or(64)
+    }
+
+    /// The most pilot slots in a block.
+    pub fn slot_limit(&self) -> usize {
+        self.max_slots.unwrap_or(self.block_slots)
+    }
+
+    /// Every how many blocks data is simulated. At the realtime pace the default shares no factor
+    /// with the cycle, so that the sample sees acquisition and tracking in their true proportion.
+    pub fn sampling_period(&self) -> u64 {
+        let coprime = |period: &u64| (2..=*period).all(|f| !(period.is_multiple_of(f) && u64::from(self.cycle_blocks).is_multiple_of(f)));
+        let default = || if self.pace == Some(Pace::Realtime) { (16..).find(coprime).unwrap_or(1) } else { 1 };
+        self.sample_every.unwrap_or_else(default)
+    }
+
+    /// What the estimators aim for.
+    pub fn goal(&self) -> Goal {
+        let mut goal = Goal::new(self.estimator);
+        goal.thresholds = self.thresholds;
+        goal.target_nmse = self.target_nmse_db.map(from_db);
+        goal
+    }
+}

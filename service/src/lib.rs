@@ -1,0 +1,32 @@
+//! What every csiloop program needs to listen, connect, retry, authenticate and stop.
+
+mod access;
+mod client;
+mod program;
+mod retry;
+mod server;
+
+pub use access::Tokens;
+pub use client::{Address, ConnectOptions, Connection, Connector};
+pub use program::{BadInput, LogOptions, Shutdown, lower_thread_priority, random_bits, run_program};
+pub use retry::{Retry, cause};
+pub use server::{ListenOptions, Listener, Replies, metrics_route, replies};
+
+/// Where a base station listens unless told otherwise.
+pub const DEFAULT_BASE_STATION: &str = "127.0.0.1:50051";
+/// Where an emulator listens unless told otherwise.
+pub const DEFAULT_EMULATOR: &str = "127.0.0.1:50052";
+
+/// HTTP/2 settings that both ends share.
+mod transport {
+    use std::time::Duration;
+
+    /// Far above a stream's window, so that one unread stream does not stall its neighbours.
+    pub const CONNECTION_WINDOW: u32 = 64 << 20;
+    pub const STREAM_WINDOW: u32 = 1 << 20;
+    /// A channel crosses in one frame.
+    pub const FRAME_BYTES: u32 = 256 << 10;
+    /// A frozen or unreachable peer is dropped after these two together.
+    pub const PING_INTERVAL: Duration = Duration::from_secs(2);
+    pub const PING_TIMEOUT: Duration = Duration::from_secs(5);
+}
