@@ -33,9 +33,12 @@ impl Colouring {
         let lit: Vec<usize> = (0..beams).filter(|&beam| conflicts[beam][beam]).collect();
 
         let greedy = Self::by_saturation(&lit, &neighbours);
-        let separates = |period: &usize| lit.iter().all(|&a| neighbours[a].iter().all(|b| a % period != b % period));
+        let separates =
+            |period: &usize| lit.iter().all(|&a| neighbours[a].iter().all(|b| a % period != b % period));
         match (largest..greedy.count()).find(separates) {
-            Some(period) => Self { colours: (0..beams).map(|b| conflicts[b][b].then_some(b % period)).collect() },
+            Some(period) => {
+                Self { colours: (0..beams).map(|b| conflicts[b][b].then_some(b % period)).collect() }
+            }
             None => greedy,
         }
     }
@@ -46,7 +49,8 @@ impl Colouring {
         while let Some(&beam) = (lit.iter().filter(|&&beam| colours[beam].is_none()))
             .max_by_key(|&&beam| (taken[beam].len(), neighbours[beam].len()))
         {
-            let colour = (0..taken[beam].len()).find(|c| !taken[beam].contains(c)).unwrap_or(taken[beam].len());
+            let colour =
+                (0..taken[beam].len()).find(|c| !taken[beam].contains(c)).unwrap_or(taken[beam].len());
             colours[beam] = Some(colour);
             for &other in &neighbours[beam] {
                 if !taken[other].contains(&colour) {
@@ -109,7 +113,8 @@ impl BeamPilots {
     /// What the array sends in each slot, repeated on `subcarriers` subcarriers.
     pub fn slots(&self, subcarriers: usize) -> Vec<Channel> {
         // The slots go through the transform side by side, in the place of subcarriers.
-        let mut codes = BeamChannel::from_fn(self.slots, self.array.antennas(), |slot, beam| self.code(slot, beam));
+        let mut codes =
+            BeamChannel::from_fn(self.slots, self.array.antennas(), |slot, beam| self.code(slot, beam));
         codes.scale(self.beam_power.sqrt() as f32);
         let weights: Channel = self.array.transform(&codes, Sign::Minus);
         (0..self.slots).map(|slot| weights.select_subcarriers(&[slot]).repeated(subcarriers)).collect()

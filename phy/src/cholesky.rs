@@ -51,7 +51,12 @@ impl Cholesky {
     /// Adds a column, with `ridge > 0` on its diagonal entry. Returns the pivot: the ridge plus the
     /// energy of the column that the earlier ones cannot explain.
     #[inline(always)]
-    pub fn push<S: Simd>(&mut self, simd: S, column: impl Iterator<Item = ComplexLanes>, ridge: f32) -> Lanes {
+    pub fn push<S: Simd>(
+        &mut self,
+        simd: S,
+        column: impl Iterator<Item = ComplexLanes>,
+        ridge: f32,
+    ) -> Lanes {
         let count = self.len();
         self.columns.extend(column);
         self.lower.resize(row_start(count + 1), ComplexLanes::ZERO);

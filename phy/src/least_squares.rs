@@ -127,7 +127,8 @@ impl LeastSquares {
 
     /// The gains on all beams: zero outside the fit.
     pub fn gains(&self, problem: Problem) -> BeamChannel {
-        let mut gains = BeamChannel::zeros(problem.feedback.subcarriers(), problem.sensing[0].exact.columns());
+        let mut gains =
+            BeamChannel::zeros(problem.feedback.subcarriers(), problem.sensing[0].exact.columns());
         for (index, group) in self.groups.iter().enumerate() {
             for (&beam, &gain) in self.beams.iter().zip(&group.gains) {
                 gains.group_mut(index)[beam] = gain;

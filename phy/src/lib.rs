@@ -33,11 +33,11 @@ mod simd;
 pub use array::{Array, ArrayError};
 pub use beam_pilots::{BeamPilots, Colouring};
 pub use estimator::{Engine, Estimate, Estimator, Goal, Memory, Thresholds, Verdict};
-pub use observation::{Noise, Observation};
-pub use quantiser::{Quantised, Quantiser};
 pub use grid::{Antenna, Beam, BeamChannel, Channel, Grid, Samples, Slot};
 pub use num_complex::Complex32;
+pub use observation::{Noise, Observation};
 pub use pilots::{PilotBook, PilotDesign, Pilots};
+pub use quantiser::{Quantised, Quantiser};
 pub use simd::Backend;
 
 /// A power ratio in decibels.

@@ -73,13 +73,31 @@ impl PilotBook {
         Self { array, slots, power: if power > 0.0 { power } else { 1.0 }, sensing: OnceLock::new() }
     }
 
+    /// Anyone's pilots, as `[subcarrier, slot, antenna]` with the antenna running fastest.
+    ///
+    /// # Panics
+    /// If `values` does not fill at least one slot.
+    pub fn from_row_major(array: Array, subcarriers: usize, values: &[Complex32]) -> Self {
+        let antennas = array.antennas();
+        let slots = values.len() / (subcarriers * antennas);
+        let slot = |g: usize| Channel::from_fn(subcarriers, antennas, |p, m| values[(p * slots + g) * antennas + m]);
+        Self::new(array, (0..slots).map(slot).collect())
+    }
+
+    /// The pilots as `[subcarrier, slot, antenna]`, with the antenna running fastest.
+    pub fn to_row_major(&self) -> Vec<Complex32> {
+        (0..self.all().subcarriers()).flat_map(|p| self.slots.iter().flat_map(move |slot| slot.row(p))).collect()
+    }
+
     /// Computes DSAMP's sensing matrices now, so that the first estimate does not have to.
     pub fn prepare(&self) {
         self.sensing();
     }
 
     fn sensing(&self) -> &[SensingSlot] {
-        self.sensing.get_or_init(|| self.slots.iter().map(|slot| SensingSlot::new(self.array, slot, self.power)).collect())
+        self.sensing.get_or_init(|| {
+            self.slots.iter().map(|slot| SensingSlot::new(self.array, slot, self.power)).collect()
+        })
     }
 
     /// What the array sends in each slot.

@@ -38,11 +38,14 @@ impl Quantiser {
             (0..50).fold((-8.0, 8.0), halve).0
         };
         // The optimal compander for many levels. Lloyd's iteration corrects it for few.
-        let mut levels: Vec<f64> = (0..count).map(|i| 3f64.sqrt() * quantile((i as f64 + 0.5) / count as f64)).collect();
+        let mut levels: Vec<f64> =
+            (0..count).map(|i| 3f64.sqrt() * quantile((i as f64 + 0.5) / count as f64)).collect();
         for _ in 0..(16_384 / count).min(500) {
             let inner = levels.windows(2).map(|pair| (pair[0] + pair[1]) / 2.0);
-            let edges: Vec<f64> = [f64::NEG_INFINITY].into_iter().chain(inner).chain([f64::INFINITY]).collect();
-            levels = edges.windows(2).map(|e| (density(e[0]) - density(e[1])) / (cdf(e[1]) - cdf(e[0]))).collect();
+            let edges: Vec<f64> =
+                [f64::NEG_INFINITY].into_iter().chain(inner).chain([f64::INFINITY]).collect();
+            levels =
+                edges.windows(2).map(|e| (density(e[0]) - density(e[1])) / (cdf(e[1]) - cdf(e[0]))).collect();
         }
         Self::from_levels(levels.into_iter().map(|level| level as f32).collect())
     }
@@ -50,7 +53,8 @@ impl Quantiser {
     /// A quantiser with these levels, or `None` unless they ascend and their number is 2, 4, 8, ….
     pub fn from_levels(levels: Vec<f32>) -> Option<Self> {
         let counted = levels.len().is_power_of_two() && (2..=1 << Self::MAX_BITS).contains(&levels.len());
-        (counted && levels.is_sorted() && levels.iter().all(|level| level.is_finite())).then_some(Self { levels })
+        (counted && levels.is_sorted() && levels.iter().all(|level| level.is_finite()))
+            .then_some(Self { levels })
     }
 
     /// The levels, ascending.
@@ -88,7 +92,11 @@ impl Quantiser {
             }
         }
         let scale = energy / cross;
-        Quantised { codes, scale, error_power: (scale * scale * level_energy - energy).max(0.0) / samples.len() as f64 }
+        Quantised {
+            codes,
+            scale,
+            error_power: (scale * scale * level_energy - energy).max(0.0) / samples.len() as f64,
+        }
     }
 
     fn nearest(&self, value: f32) -> usize {
@@ -100,7 +108,8 @@ impl Quantiser {
     pub fn decode(&self, codes: &[u8], scale: f64, samples: usize) -> Option<Vec<Complex32>> {
         let part = |index: usize| {
             let at = index * self.bits();
-            let word = codes[at / 8..].iter().take(3).rev().fold(0, |word, &byte| word << 8 | usize::from(byte));
+            let word =
+                codes[at / 8..].iter().take(3).rev().fold(0, |word, &byte| word << 8 | usize::from(byte));
             (scale * f64::from(self.levels[word >> (at % 8) & (self.levels.len() - 1)])) as f32
         };
         (codes.len() == self.bytes(samples))

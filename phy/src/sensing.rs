@@ -27,7 +27,9 @@ impl SensingSlot {
         for beams in (0..exact.groups()).flat_map(|group| exact.group(group).chunks(TILE)) {
             let mut tile = [Lanes::default(); TILE];
             for (lanes, beam) in tile.iter_mut().zip(beams) {
-                lanes.0 = std::array::from_fn(|i| f32::from_bits(rounded(beam.re.0[i]) << 16 | rounded(beam.im.0[i])));
+                lanes.0 = std::array::from_fn(|i| {
+                    f32::from_bits(rounded(beam.re.0[i]) << 16 | rounded(beam.im.0[i]))
+                });
             }
             packed.push(tile);
         }

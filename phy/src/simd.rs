@@ -74,8 +74,8 @@ macro_rules! lanewise {
     ($operation:ident($first:expr $(, $rest:expr)*)) => {{
         let mut out = $first;
         let simd = out.simd;
-        for (i, x) in cast_slice_mut::<f32, S::f32s>(&mut out.lanes.0).iter_mut().enumerate() {
-            *x = simd.$operation(*x $(, cast_slice::<f32, S::f32s>(&$rest.lanes.0)[i])*);
+        for (_i, x) in cast_slice_mut::<f32, S::f32s>(&mut out.lanes.0).iter_mut().enumerate() {
+            *x = simd.$operation(*x $(, cast_slice::<f32, S::f32s>(&$rest.lanes.0)[_i])*);
         }
         out
     }};

@@ -75,13 +75,19 @@ impl v1::CellLayout {
     /// The array, once the whole layout has been found usable.
     pub fn checked_array(&self) -> Result<Array, Malformed> {
         let array = self.array.parse::<Array>().map_err(|error| Malformed(error.to_string()))?;
-        require!(self.antennas as usize == array.antennas(), "{} antennas do not make the array {array}", self.antennas);
+        require!(
+            self.antennas as usize == array.antennas(),
+            "{} antennas do not make the array {array}",
+            self.antennas
+        );
         limits::check_sizes(self.subcarriers as usize, array.antennas(), 1)?;
         limits::check_sizes(1, 1, self.block_slots as usize)?;
         require!(self.cycle_blocks > 0, "cycle_blocks is 0: use at least 1");
-        for (name, value) in
-            [("bandwidth_hz", self.bandwidth_hz), ("carrier_hz", self.carrier_hz), ("block_seconds", self.block_seconds)]
-        {
+        for (name, value) in [
+            ("bandwidth_hz", self.bandwidth_hz),
+            ("carrier_hz", self.carrier_hz),
+            ("block_seconds", self.block_seconds),
+        ] {
             require!(value > 0.0 && value <= 1e13, "{name} is {value}: use a positive number");
         }
         Ok(array)
@@ -102,8 +108,9 @@ impl TryFrom<v1::Payload> for Payload {
     type Error = Malformed;
 
     fn try_from(message: v1::Payload) -> Result<Self, Malformed> {
-        let modulation = Modulation::with_bits(message.bits_per_symbol)
-            .ok_or_else(|| Malformed(format!("{} bits per symbol: use 2, 4 or 6", message.bits_per_symbol)))?;
+        let modulation = Modulation::with_bits(message.bits_per_symbol).ok_or_else(|| {
+            Malformed(format!("{} bits per symbol: use 2, 4 or 6", message.bits_per_symbol))
+        })?;
         let (symbols, subcarriers) = (message.symbols.len(), message.gain_profile.len());
         require!(
             symbols > 0 && symbols.is_multiple_of(subcarriers),

@@ -38,7 +38,11 @@ pub fn check_sizes(subcarriers: usize, antennas: usize, slots: usize) -> Result<
 }
 
 /// Checks a number of subcarriers to interpolate to.
-pub fn check_interpolation(all_subcarriers: usize, subcarriers: usize, antennas: usize) -> Result<(), Malformed> {
+pub fn check_interpolation(
+    all_subcarriers: usize,
+    subcarriers: usize,
+    antennas: usize,
+) -> Result<(), Malformed> {
     require!(
         all_subcarriers >= subcarriers,
         "cannot interpolate to {all_subcarriers} subcarriers: use at least the {subcarriers} that carry pilots"
@@ -60,6 +64,9 @@ pub fn check_name(name: &str) -> Result<(), Malformed> {
 
 /// Checks a power, such as that of the noise.
 pub fn check_power(what: &str, power: f64) -> Result<(), Malformed> {
-    require!((0.0..=f64::from(MAGNITUDE).powi(2)).contains(&power), "{what} is {power}: use a number from 0 to 1e30");
+    require!(
+        (0.0..=f64::from(MAGNITUDE).powi(2)).contains(&power),
+        "{what} is {power}: use a number from 0 to 1e30"
+    );
     Ok(())
 }

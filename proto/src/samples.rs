@@ -43,7 +43,10 @@ pub fn check_values(what: &str, values: &[Complex32]) -> Result<(), Malformed> {
         return Ok(());
     }
     let index = parts.iter().take_while(|part| usable(part)).count() / 2;
-    Err(Malformed(format!("sample {index} of {what} is {}: use finite values up to {MAGNITUDE:e}", values[index])))
+    Err(Malformed(format!(
+        "sample {index} of {what} is {}: use finite values up to {MAGNITUDE:e}",
+        values[index]
+    )))
 }
 
 /// Unpacks exactly `count` usable values.
@@ -61,12 +64,22 @@ pub fn unpack(what: &str, bytes: &[u8], count: usize) -> Result<Vec<Complex32>, 
 }
 
 /// Unpacks a grid from `[subcarrier, column]`.
-pub fn unpack_grid<Axis>(what: &str, bytes: &[u8], subcarriers: usize, columns: usize) -> Result<Grid<Axis>, Malformed> {
+pub fn unpack_grid<Axis>(
+    what: &str,
+    bytes: &[u8],
+    subcarriers: usize,
+    columns: usize,
+) -> Result<Grid<Axis>, Malformed> {
     Ok(Grid::from_row_major(subcarriers, columns, &unpack(what, bytes, subcarriers.saturating_mul(columns))?))
 }
 
 /// Unpacks however many grids of one shape follow each other.
-pub fn unpack_grids<Axis>(what: &str, bytes: &[u8], subcarriers: usize, columns: usize) -> Result<Vec<Grid<Axis>>, Malformed> {
+pub fn unpack_grids<Axis>(
+    what: &str,
+    bytes: &[u8],
+    subcarriers: usize,
+    columns: usize,
+) -> Result<Vec<Grid<Axis>>, Malformed> {
     let size = (subcarriers * columns * SAMPLE_BYTES).max(1);
     bytes.chunks(size).map(|bytes| unpack_grid(what, bytes, subcarriers, columns)).collect()
 }

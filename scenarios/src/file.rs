@@ -35,10 +35,14 @@ impl Scenario {
             return Self::parse(text, name);
         }
         let mut bytes = Vec::new();
-        std::fs::File::open(source).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes)).map_err(|error| {
-            let names = BUILT_IN.map(|(name, _)| name).join(", ");
-            ScenarioError(format!("cannot read the scenario {name}: {error}. Give a TOML file, or one of {names}"))
-        })?;
+        std::fs::File::open(source)
+            .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
+            .map_err(|error| {
+                let names = BUILT_IN.map(|(name, _)| name).join(", ");
+                ScenarioError(format!(
+                    "cannot read the scenario {name}: {error}. Give a TOML file, or one of {names}"
+                ))
+            })?;
         let text = decode(&bytes).map_err(|problem| ScenarioError(format!("{name} {problem}")))?;
         let mut scenario = Self::parse(&text, &name)?;
         if let (Some(file), Some(folder)) = (&mut scenario.replay.channel_file, source.parent()) {
@@ -65,28 +69,49 @@ impl Scenario {
             let hint = if line.contains('\\') { ". Write a path with / or in 'single quotes'" } else { "" };
             fail(offset, &format!("{} in {line:?}{hint}", error.message().trim()))
         };
-        let (places, table) = (DeTable::parse(text).map_err(syntax)?.into_inner(), text.parse::<Table>().map_err(syntax)?);
+        let (places, table) =
+            (DeTable::parse(text).map_err(syntax)?.into_inner(), text.parse::<Table>().map_err(syntax)?);
 
         let mut scenario = Self::default();
         let mut seen = Vec::new();
         for (key, value) in &table {
             let (name, offset) = (keys::canonical(key), offset_of(&places, key).unwrap_or(0));
             match (name.as_str(), value) {
-                _ if seen.contains(&name) => return Err(fail(offset, &format!("`{name}` is set twice: remove one"))),
+                _ if seen.contains(&name) => {
+                    return Err(fail(offset, &format!("`{name}` is set twice: remove one")));
+                }
                 ("format", Value::Integer(FORMAT)) => {}
-                ("format", _) => return Err(fail(offset, &format!("this csiloop reads format {FORMAT}, not {value}: upgrade it"))),
+                ("format", _) => {
+                    return Err(fail(
+                        offset,
+                        &format!("this csiloop reads format {FORMAT}, not {value}: upgrade it"),
+                    ));
+                }
                 ("group" | "event", Value::Array(entries)) => {
-                    let entry_places = places.get(key.as_str()).and_then(|entries| entries.get_ref().as_array());
-                    for (entry, place) in entries.iter().zip(entry_places.into_iter().flat_map(|places| places.iter())) {
+                    let entry_places =
+                        places.get(key.as_str()).and_then(|entries| entries.get_ref().as_array());
+                    for (entry, place) in
+                        entries.iter().zip(entry_places.into_iter().flat_map(|places| places.iter()))
+                    {
                         scenario.add_entry(&name, entry).map_err(|(key, problem)| {
-                            let of_key = key.zip(DeValue::as_table(place.get_ref())).and_then(|(key, table)| offset_of(table, key));
+                            let of_key = key
+                                .zip(DeValue::as_table(place.get_ref()))
+                                .and_then(|(key, table)| offset_of(table, key));
                             fail(of_key.unwrap_or(place.span().start), &problem)
                         })?;
                     }
                 }
-                ("group" | "event", _) => return Err(fail(offset, &format!("write [[{name}]], with double brackets"))),
+                ("group" | "event", _) => {
+                    return Err(fail(offset, &format!("write [[{name}]], with double brackets")));
+                }
                 (_, Value::Table(_)) => {
-                    return Err(fail(offset, &format!("settings need no section such as [{}]: remove that line", key.escape_debug())));
+                    return Err(fail(
+                        offset,
+                        &format!(
+                            "settings need no section such as [{}]: remove that line",
+                            key.escape_debug()
+                        ),
+                    ));
                 }
                 _ => scenario.set_value(&name, value).map_err(|problem| fail(offset, &problem))?,
             }
@@ -112,14 +137,18 @@ fn offset_of(table: &DeTable, key: &str) -> Option<usize> {
 /// UTF-8 or UTF-16, with or without a byte-order mark, and with any line ends.
 fn decode(bytes: &[u8]) -> Result<String, String> {
     if bytes.len() as u64 > MAX_BYTES || bytes.starts_with(b"\x93NUMPY") || bytes.starts_with(b"MATLAB ") {
-        return Err("is not a scenario, which is TOML text of at most 1 MiB. Give a channel file with --channel-file".to_owned());
+        return Err(
+            "is not a scenario, which is TOML text of at most 1 MiB. Give a channel file with --channel-file"
+                .to_owned(),
+        );
     }
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
         [0, _, ..] => (UTF_16BE, 0),
         [_, 0, ..] => (UTF_16LE, 0),
         _ => (encoding_rs::UTF_8, 0),
     });
-    let text = encoding.decode_without_bom_handling(&bytes[mark..]).0.replace("\r\n", "\n").replace('\r', "\n");
+    let text =
+        encoding.decode_without_bom_handling(&bytes[mark..]).0.replace("\r\n", "\n").replace('\r', "\n");
     // A legacy code page does no harm in a comment. Anywhere else its meaning would be a guess.
     match text.lines().position(|line| line.split('#').next().is_some_and(|code| code.contains('\u{fffd}'))) {
         Some(line) => Err(format!("is not UTF-8 or UTF-16 text at line {}: save it as UTF-8", line + 1)),

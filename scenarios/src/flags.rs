@@ -30,10 +30,14 @@ impl<const FLAGS: u8> ScenarioArgs<FLAGS> {
 
     /// The same, with further settings that win over the flags.
     pub fn load_with(&self, further: &[(&str, &str)]) -> Result<Scenario, ScenarioError> {
-        let overrides = || self.overrides.iter().map(|(name, text)| (*name, text.as_str())).chain(further.iter().copied());
+        let overrides = || {
+            self.overrides.iter().map(|(name, text)| (*name, text.as_str())).chain(further.iter().copied())
+        };
         let given = |name: &str| overrides().any(|(key, _)| crate::keys::canonical(key) == name);
         if given("channel") && given("channel_file") {
-            return Err(ScenarioError("--channel and --channel-file exclude each other: give one".to_owned()));
+            return Err(ScenarioError(
+                "--channel and --channel-file exclude each other: give one".to_owned(),
+            ));
         }
         let mut scenario = match &self.source {
             Some(source) => Scenario::load(source)?,
@@ -46,7 +50,10 @@ impl<const FLAGS: u8> ScenarioArgs<FLAGS> {
         if let Some(file) = &mut scenario.replay.channel_file {
             *file = std::path::absolute(&file).unwrap_or_else(|_| file.clone());
             if file.to_str().is_none() {
-                return Err(ScenarioError(format!("the path {} is not valid Unicode: rename it", file.display())));
+                return Err(ScenarioError(format!(
+                    "the path {} is not valid Unicode: rename it",
+                    file.display()
+                )));
             }
         }
         Ok(scenario)
@@ -70,7 +77,9 @@ impl<const FLAGS: u8> ScenarioArgs<FLAGS> {
             _ => true,
         };
         (sections.into_iter())
-            .flat_map(|(heading, keys, defaults)| keys.iter().map(move |key| (heading, key, defaults.clone())))
+            .flat_map(|(heading, keys, defaults)| {
+                keys.iter().map(move |key| (heading, key, defaults.clone()))
+            })
             .filter(move |(heading, key, _)| taken(heading, key.name))
     }
 }
@@ -82,7 +91,9 @@ impl<const FLAGS: u8> Args for ScenarioArgs<FLAGS> {
             .value_parser(value_parser!(std::ffi::OsString))
             .help(format!("A TOML file, or one of {} [default: paper]", names.join(", ")));
         let flags = Self::flags().map(|(heading, key, defaults)| {
-            let default = defaults.get(key.name).map(|value| format!(" [default: {}]", value.to_string().trim_matches('"')));
+            let default = defaults
+                .get(key.name)
+                .map(|value| format!(" [default: {}]", value.to_string().trim_matches('"')));
             let flag = (Arg::new(key.name).long(key.name.replace('_', "-")).value_name(key.value_name))
                 .env(format!("CSILOOP_{}", key.name.to_uppercase()))
                 .hide_env(true)
@@ -90,7 +101,11 @@ impl<const FLAGS: u8> Args for ScenarioArgs<FLAGS> {
                 .overrides_with(key.name)
                 .help_heading(heading)
                 .help(format!("{}{}", key.help.trim(), default.unwrap_or_default()));
-            if key.value_name == "BOOL" { flag.num_args(0..=1).require_equals(true).default_missing_value("true") } else { flag }
+            if key.value_name == "BOOL" {
+                flag.num_args(0..=1).require_equals(true).default_missing_value("true")
+            } else {
+                flag
+            }
         });
         command.arg(source).args(flags)
     }
@@ -104,7 +119,9 @@ impl<const FLAGS: u8> FromArgMatches for ScenarioArgs<FLAGS> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
         // An unset variable in a Compose file arrives as an empty one.
         let source = matches.get_one::<std::ffi::OsString>("scenario").filter(|source| !source.is_empty());
-        let given = |name: &'static str| Some((name, matches.get_one::<String>(name).filter(|text| !text.is_empty())?.clone()));
+        let given = |name: &'static str| {
+            Some((name, matches.get_one::<String>(name).filter(|text| !text.is_empty())?.clone()))
+        };
         Ok(Self {
             source: source.map(|source| Path::new(source).to_owned()),
             overrides: Self::flags().filter_map(|(_, key, _)| given(key.name)).collect(),

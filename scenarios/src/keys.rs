@@ -64,16 +64,22 @@ pub(crate) fn canonical(key: &str) -> String {
 }
 
 pub(crate) fn unknown<'a>(name: &str, valid: impl Iterator<Item = &'a str>) -> String {
-    let likeness = |key: &&str| strsim::jaro_winkler(name, key) + strsim::normalized_damerau_levenshtein(name, key);
+    let likeness =
+        |key: &&str| strsim::jaro_winkler(name, key) + strsim::normalized_damerau_levenshtein(name, key);
     let nearest = valid.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default();
     format!("unknown setting `{}`; the nearest valid one is `{nearest}`", name.escape_debug())
 }
 
 /// Takes a value however it is commonly written: 20, 20.0 or "20"; "Angle_Delay" or "angle-delay".
-pub(crate) fn convert<T: DeserializeOwned>(name: &str, value: &Value, range: Option<(f64, f64)>) -> Result<T, String> {
+pub(crate) fn convert<T: DeserializeOwned>(
+    name: &str,
+    value: &Value,
+    range: Option<(f64, f64)>,
+) -> Result<T, String> {
     let text = value.as_str().map(|text| text.trim().to_lowercase().replace('−', "-"));
     if text.as_deref() == Some("none")
-        && let Ok(unset) = T::deserialize(serde::de::value::UnitDeserializer::<serde::de::value::Error>::new())
+        && let Ok(unset) =
+            T::deserialize(serde::de::value::UnitDeserializer::<serde::de::value::Error>::new())
     {
         return Ok(unset);
     }
@@ -96,7 +102,8 @@ pub(crate) fn convert<T: DeserializeOwned>(name: &str, value: &Value, range: Opt
             text.as_ref().and_then(|text| text.parse().ok()).map(Value::Boolean),
             text.map(|text| Value::String(text.replace('_', "-"))),
         ];
-        let reason = || error.message().replace("unknown variant", "there is no").replace(", expected", "; use");
+        let reason =
+            || error.message().replace("unknown variant", "there is no").replace(", expected", "; use");
         (spellings.into_iter().flatten().find_map(|spelling| spelling.try_into().ok()))
             .ok_or_else(|| format!("{name} cannot be {shown}: {}", reason()))
     })

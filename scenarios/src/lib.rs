@@ -43,7 +43,9 @@ pub struct Scenario {
 
 impl Scenario {
     fn keys() -> impl Iterator<Item = &'static Key> + Clone {
-        [RunSettings::KEYS, UserSettings::KEYS, ReplaySettings::KEYS, CellSettings::KEYS].into_iter().flatten()
+        [RunSettings::KEYS, UserSettings::KEYS, ReplaySettings::KEYS, CellSettings::KEYS]
+            .into_iter()
+            .flatten()
     }
 
     fn set_value(&mut self, name: &str, value: &Value) -> Result<(), String> {
@@ -51,7 +53,9 @@ impl Scenario {
             .or_else(|| self.cell.set(name, value))
             .or_else(|| self.replay.set(name, value))
             .or_else(|| self.user.set(name, value))
-            .unwrap_or_else(|| Err(keys::unknown(name, Self::keys().map(|key| key.name).chain(["group", "event"]))))
+            .unwrap_or_else(|| {
+                Err(keys::unknown(name, Self::keys().map(|key| key.name).chain(["group", "event"])))
+            })
     }
 
     /// Overrides a setting for the whole cell, groups included, as a flag does. `none` unsets one
@@ -70,7 +74,11 @@ impl Scenario {
     pub fn to_toml(&self) -> String {
         let mut table = Table::new();
         table.insert("format".to_owned(), Value::Integer(file::FORMAT));
-        table.extend([self.run.table(), self.user.table(), self.replay.table(), self.cell.table()].into_iter().flatten());
+        table.extend(
+            [self.run.table(), self.user.table(), self.replay.table(), self.cell.table()]
+                .into_iter()
+                .flatten(),
+        );
         let groups: Vec<Value> = self.groups.iter().map(Group::to_value).collect();
         let events: Vec<Value> = self.events.iter().map(Event::to_value).collect();
         for (name, entries) in [("group", groups), ("event", events)] {

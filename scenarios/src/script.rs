@@ -40,9 +40,15 @@ pub struct Event {
 /// A problem, and the key that it is about, if one.
 pub(crate) type Problem<'a> = (Option<&'a str>, String);
 
-fn take<'a, T: serde::de::DeserializeOwned>(table: &'a Table, names: &[&str], range: Option<(f64, f64)>) -> Result<Option<T>, Problem<'a>> {
+fn take<'a, T: serde::de::DeserializeOwned>(
+    table: &'a Table,
+    names: &[&str],
+    range: Option<(f64, f64)>,
+) -> Result<Option<T>, Problem<'a>> {
     let entry = table.iter().find(|(key, _)| names.contains(&keys::canonical(key).as_str()));
-    entry.map(|(key, value)| convert(key, value, range).map_err(|error| (Some(key.as_str()), error))).transpose()
+    entry
+        .map(|(key, value)| convert(key, value, range).map_err(|error| (Some(key.as_str()), error)))
+        .transpose()
 }
 
 impl Group {
@@ -52,9 +58,15 @@ impl Group {
         for (key, value) in table {
             let name = keys::canonical(key);
             if !["users", "user"].iter().chain(others).any(|other| *other == name) {
-                let valid = UserSettings::KEYS.iter().map(|key| key.name).chain(others.iter().copied()).chain(["users"]);
+                let valid = UserSettings::KEYS
+                    .iter()
+                    .map(|key| key.name)
+                    .chain(others.iter().copied())
+                    .chain(["users"]);
                 let misplaced = || match Scenario::keys().any(|key| key.name == name) {
-                    true => format!("`{name}` is a setting of the whole cell: move it above the first [[group]] or [[event]]"),
+                    true => format!(
+                        "`{name}` is a setting of the whole cell: move it above the first [[group]] or [[event]]"
+                    ),
                     false => keys::unknown(key, valid),
                 };
                 (UserSettings::default().set(&name, value).unwrap_or_else(|| Err(misplaced())))
@@ -63,7 +75,10 @@ impl Group {
             }
         }
         let users = take(table, &["users", "user"], None)?;
-        Ok(Self { users: users.ok_or((None, "say whom this is for, such as users = [0, 1]".to_owned()))?, changes })
+        Ok(Self {
+            users: users.ok_or((None, "say whom this is for, such as users = [0, 1]".to_owned()))?,
+            changes,
+        })
     }
 
     fn apply(&self, settings: &mut UserSettings) {
@@ -88,7 +103,8 @@ impl Group {
 impl Event {
     pub(crate) fn parse(table: &Table) -> Result<Self, Problem<'_>> {
         let group = Group::parse(table, &["block", "action"])?;
-        let block = take(table, &["block"], Some((0.0, 1e12)))?.ok_or((None, "say when this happens, such as block = 10".to_owned()))?;
+        let block = take(table, &["block"], Some((0.0, 1e12)))?
+            .ok_or((None, "say when this happens, such as block = 10".to_owned()))?;
         let action = take(table, &["action"], None)?;
         if action.is_none() && group.changes.is_empty() {
             return Err((None, "say what happens, such as action = \"leave\" or blocked = true".to_owned()));
@@ -98,7 +114,9 @@ impl Event {
 
     pub(crate) fn to_value(&self) -> Value {
         let mut table = Table::from_iter([("block".to_owned(), Value::Integer(self.block as i64))]);
-        table.extend(self.action.and_then(|action| Some(("action".to_owned(), Value::try_from(action).ok()?))));
+        table.extend(
+            self.action.and_then(|action| Some(("action".to_owned(), Value::try_from(action).ok()?))),
+        );
         table.extend(self.group.table());
         table.into()
     }
@@ -109,8 +127,12 @@ impl Scenario {
     /// The first entry is from block 0, before any event.
     pub fn timeline(&self, user: u32) -> Vec<(u64, bool, UserSettings)> {
         let mut settings = self.user.clone();
-        self.groups.iter().filter(|group| group.users.contains(user)).for_each(|group| group.apply(&mut settings));
-        let mut events: Vec<&Event> = self.events.iter().filter(|event| event.group.users.contains(user)).collect();
+        self.groups
+            .iter()
+            .filter(|group| group.users.contains(user))
+            .for_each(|group| group.apply(&mut settings));
+        let mut events: Vec<&Event> =
+            self.events.iter().filter(|event| event.group.users.contains(user)).collect();
         events.sort_by_key(|event| event.block);
 
         let mut present = events.iter().find_map(|event| event.action) != Some(Action::Join);

@@ -172,9 +172,9 @@ impl CellSettings {
     /// Checks what no single setting shows.
     pub fn check(&self) -> Result<(), ScenarioError> {
         let fit = |name: &str, slots: Option<usize>, limit_name: &str, limit: usize| match slots {
-            Some(slots) if slots > limit => {
-                Err(ScenarioError(format!("{name} is {slots}, but {limit_name} is {limit}: lower the one or raise the other")))
-            }
+            Some(slots) if slots > limit => Err(ScenarioError(format!(
+                "{name} is {slots}, but {limit_name} is {limit}: lower the one or raise the other"
+            ))),
             _ => Ok(()),
         };
         fit("max_slots", self.max_slots, "block_slots", self.block_slots)?;
@@ -201,8 +201,12 @@ impl CellSettings {
     /// Every how many blocks data is simulated. At the realtime pace the default shares no factor
     /// with the cycle, so that the sample sees acquisition and tracking in their true proportion.
     pub fn sampling_period(&self) -> u64 {
-        let coprime = |period: &u64| (2..=*period).all(|f| !(period.is_multiple_of(f) && u64::from(self.cycle_blocks).is_multiple_of(f)));
-        let default = || if self.pace == Some(Pace::Realtime) { (16..).find(coprime).unwrap_or(1) } else { 1 };
+        let coprime = |period: &u64| {
+            (2..=*period)
+                .all(|f| !(period.is_multiple_of(f) && u64::from(self.cycle_blocks).is_multiple_of(f)))
+        };
+        let default =
+            || if self.pace == Some(Pace::Realtime) { (16..).find(coprime).unwrap_or(1) } else { 1 };
         self.sample_every.unwrap_or_else(default)
     }
 

@@ -7,7 +7,8 @@ use toml::Value;
 
 /// `8`, `8-14` or `8..14`, with both ends included.
 fn parse_range(text: &str) -> Option<RangeInclusive<u32>> {
-    let (low, high) = ["..=", "..", "-", "–"].iter().find_map(|dash| text.split_once(dash)).unwrap_or((text, text));
+    let (low, high) =
+        ["..=", "..", "-", "–"].iter().find_map(|dash| text.split_once(dash)).unwrap_or((text, text));
     Some(low.trim().parse().ok()?..=high.trim().parse().ok()?).filter(|range| !range.is_empty())
 }
 
@@ -16,7 +17,11 @@ fn range_of(value: &Value) -> Option<RangeInclusive<u32>> {
 }
 
 fn show_range(range: &RangeInclusive<u32>) -> Value {
-    if range.start() == range.end() { (*range.start()).into() } else { format!("{}-{}", range.start(), range.end()).into() }
+    if range.start() == range.end() {
+        (*range.start()).into()
+    } else {
+        format!("{}-{}", range.start(), range.end()).into()
+    }
 }
 
 /// The number of beams in a support: fixed, or drawn from a range.
@@ -39,7 +44,10 @@ impl TryFrom<Value> for Sparsity {
             Some([low, high]) => parse_range(&format!("{low}-{high}")),
             _ => range_of(&value),
         };
-        range.filter(|range| *range.start() > 0).map(Self).ok_or("use a number of beams from 1 up, or a range such as \"8-14\"")
+        range
+            .filter(|range| *range.start() > 0)
+            .map(Self)
+            .ok_or("use a number of beams from 1 up, or a range such as \"8-14\"")
     }
 }
 
@@ -75,7 +83,10 @@ impl TryFrom<Value> for UserSet {
             Value::String(text) => text.split(',').map(parse_range).collect(),
             other => range_of(other).map(|range| vec![range]),
         };
-        ranges.filter(|ranges| !ranges.is_empty()).map(Self).ok_or("list user numbers, such as [0, 2, \"8-11\"]")
+        ranges
+            .filter(|ranges| !ranges.is_empty())
+            .map(Self)
+            .ok_or("list user numbers, such as [0, 2, \"8-11\"]")
     }
 }
 

@@ -34,9 +34,12 @@ pub(crate) fn usable_token(flag: &str, token: Option<&str>) -> anyhow::Result<Op
 impl Tokens {
     /// The operators' token opens every route. The UEs' opens only attaching, listening and reflection.
     pub fn new(operator: Option<&str>, ue: Option<&str>) -> anyhow::Result<Self> {
-        let tokens = Self { operator: usable_token("--token", operator)?, ue: usable_token("--ue-token", ue)? };
+        let tokens =
+            Self { operator: usable_token("--token", operator)?, ue: usable_token("--ue-token", ue)? };
         if tokens.ue.is_some() && (tokens.operator.is_none() || tokens.operator == tokens.ue) {
-            return Err(BadInput::wrap("--ue-token would leave UEs free to change the cell: also give a different --token"));
+            return Err(BadInput::wrap(
+                "--ue-token would leave UEs free to change the cell: also give a different --token",
+            ));
         }
         Ok(tokens)
     }
@@ -55,11 +58,15 @@ impl Tokens {
             Ok(())
         } else if !matches(&self.ue) {
             let problem = if presented.is_some() { "the token is wrong" } else { "a token is needed" };
-            Err(Status::unauthenticated(format!("{problem}: give the right one with --token, or as `authorization: Bearer TOKEN`")))
+            Err(Status::unauthenticated(format!(
+                "{problem}: give the right one with --token, or as `authorization: Bearer TOKEN`"
+            )))
         } else if UE_ROUTES.iter().any(|route| path.starts_with(route)) {
             Ok(())
         } else {
-            Err(Status::permission_denied("the UEs' token does not open this route: use the operators' token"))
+            Err(Status::permission_denied(
+                "the UEs' token does not open this route: use the operators' token",
+            ))
         }
     }
 }
@@ -76,14 +83,20 @@ fn presented_token(authorization: &str) -> Option<Vec<u8>> {
 
 /// Refuses a request without the right token, before its body is read.
 pub(crate) async fn guard(State(tokens): State<Arc<Tokens>>, request: Request, next: Next) -> Response {
-    let text = |name| request.headers().get(name).and_then(|value| value.to_str().ok());
+    let headers = request.headers();
+    let text = |name| headers.get(name).and_then(|value| value.to_str().ok());
     let is_grpc = text(header::CONTENT_TYPE).is_some_and(|kind| kind.starts_with("application/grpc"));
     match tokens.check(request.uri().path(), text(header::AUTHORIZATION)) {
         Ok(()) => next.run(request).await,
         Err(status) if is_grpc => status.into_http(),
         Err(status) => {
-            let code = if status.code() == Code::Unauthenticated { StatusCode::UNAUTHORIZED } else { StatusCode::FORBIDDEN };
-            (code, [(header::WWW_AUTHENTICATE, "Basic realm=\"csiloop\"")], status.message().to_owned()).into_response()
+            let code = if status.code() == Code::Unauthenticated {
+                StatusCode::UNAUTHORIZED
+            } else {
+                StatusCode::FORBIDDEN
+            };
+            (code, [(header::WWW_AUTHENTICATE, "Basic realm=\"csiloop\"")], status.message().to_owned())
+                .into_response()
         }
     }
 }

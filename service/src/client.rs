@@ -100,22 +100,25 @@ impl Connector {
     /// Checks the options and reads their files. Nothing is sent yet.
     pub fn new(address: &Address, options: &ConnectOptions) -> anyhow::Result<Self> {
         let secure = address.secure.unwrap_or(options.tls_ca.is_some());
-        let mut endpoint = Endpoint::from_shared(format!("{}://{address}", if secure { "https" } else { "http" }))
-            .map_err(|error| BadInput(format!("cannot use the address {address}: {error}")))?
-            .connect_timeout(CONNECT_TIMEOUT)
-            .tcp_nodelay(true)
-            .initial_connection_window_size(transport::CONNECTION_WINDOW)
-            .initial_stream_window_size(transport::STREAM_WINDOW)
-            .max_frame_size(transport::FRAME_BYTES)
-            .http2_keep_alive_interval(transport::PING_INTERVAL)
-            .keep_alive_timeout(transport::PING_TIMEOUT)
-            .keep_alive_while_idle(true);
+        let mut endpoint =
+            Endpoint::from_shared(format!("{}://{address}", if secure { "https" } else { "http" }))
+                .map_err(|error| BadInput(format!("cannot use the address {address}: {error}")))?
+                .connect_timeout(CONNECT_TIMEOUT)
+                .tcp_nodelay(true)
+                .initial_connection_window_size(transport::CONNECTION_WINDOW)
+                .initial_stream_window_size(transport::STREAM_WINDOW)
+                .max_frame_size(transport::FRAME_BYTES)
+                .http2_keep_alive_interval(transport::PING_INTERVAL)
+                .keep_alive_timeout(transport::PING_TIMEOUT)
+                .keep_alive_while_idle(true);
         if secure {
-            let missing = || BadInput(format!("https://{address} needs a certificate to trust: give it with --tls-ca"));
+            let missing =
+                || BadInput(format!("https://{address} needs a certificate to trust: give it with --tls-ca"));
             let path = options.tls_ca.as_deref().ok_or_else(missing)?;
             let tls = ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read_pem(path)?));
-            endpoint = (endpoint.tls_config(tls.domain_name(address.host.trim_matches(['[', ']'])).timeout(CONNECT_TIMEOUT)))
-                .map_err(|error| BadInput(format!("cannot use {}: {}", path.display(), cause(&error))))?;
+            endpoint = (endpoint
+                .tls_config(tls.domain_name(address.host.trim_matches(['[', ']'])).timeout(CONNECT_TIMEOUT)))
+            .map_err(|error| BadInput(format!("cannot use {}: {}", path.display(), cause(&error))))?;
         }
         let token = usable_token("--token", options.token.as_deref())?;
         let bearer = Bearer(token.map(|token| format!("Bearer {token}").parse()).transpose()?);
@@ -134,8 +137,15 @@ impl Connector {
 
     /// Asks the peer's gRPC health service whether it is serving.
     pub async fn check_health(&self) -> Result<(), Status> {
-        use tonic_health::pb::{HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient};
-        match HealthClient::new(self.connection()).check(HealthCheckRequest::default()).await?.get_ref().status() {
+        use tonic_health::pb::{
+            HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
+        };
+        match HealthClient::new(self.connection())
+            .check(HealthCheckRequest::default())
+            .await?
+            .get_ref()
+            .status()
+        {
             ServingStatus::Serving => Ok(()),
             _ => Err(Status::unavailable("it is not serving")),
         }

@@ -3,7 +3,7 @@
 use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
 
-use clap::{Args, ValueEnum};
+use clap::{Args, FromArgMatches, ValueEnum};
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
@@ -59,7 +59,9 @@ impl LogOptions {
     }
 
     fn install(&self) {
-        let filter = Targets::new().with_target("csiloop", self.level()).with_default(self.level().min(LevelFilter::WARN));
+        let filter = Targets::new()
+            .with_target("csiloop", self.level())
+            .with_default(self.level().min(LevelFilter::WARN));
         let lines = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).log_internal_errors(false);
         let lines = match self.log_format {
             LogFormat::Json => lines.json().flatten_event(true).boxed(),
@@ -75,11 +77,14 @@ impl LogOptions {
 /// Ctrl-C and SIGTERM, and a second signal ends the process at once.
 pub fn run_program(logs: &LogOptions, main: impl AsyncFnOnce(Shutdown) -> anyhow::Result<()>) -> ExitCode {
     logs.install();
-    let result = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Into::into).and_then(|runtime| {
-        let result = runtime.block_on(async { main(shutdown_on_signal()?).await });
-        runtime.shutdown_background();
-        result
-    });
+    let result =
+        tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Into::into).and_then(
+            |runtime| {
+                let result = runtime.block_on(async { main(shutdown_on_signal()?).await });
+                runtime.shutdown_background();
+                result
+            },
+        );
     let Err(error) = result else { return ExitCode::SUCCESS };
     if logs.log_format == LogFormat::Json {
         tracing::error!("{error:#}");
@@ -90,27 +95,37 @@ pub fn run_program(logs: &LogOptions, main: impl AsyncFnOnce(Shutdown) -> anyhow
     ExitCode::from(if error.is::<BadInput>() { 2 } else { 1 })
 }
 
+/// The whole `main` of a program whose command line is `Options`.
+pub fn parse_and_run<Options: Args>(name: &'static str, main: impl AsyncFnOnce(Options, Shutdown) -> anyhow::Result<()>) -> ExitCode {
+    let command = Options::augment_args(LogOptions::augment_args(clap::Command::new(name)).next_help_heading(None));
+    let matches = command.version(env!("CARGO_PKG_VERSION")).get_matches();
+    let logs = LogOptions::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    let options = Options::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    run_program(&logs, async |shutdown| main(options, shutdown).await)
+}
+
 fn shutdown_on_signal() -> std::io::Result<Shutdown> {
-        #[cfg(unix)]
-        let (mut interrupt, mut terminate) = {
-            use tokio::signal::unix::{SignalKind, signal};
-            (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?)
-        };
-        #[cfg(windows)]
-        let (mut interrupt, mut terminate) = (tokio::signal::windows::ctrl_c()?, tokio::signal::windows::ctrl_close()?);
-        let shutdown = Shutdown::new();
-        let signalled = shutdown.clone();
-        tokio::spawn(async move {
-            for _ in 0..2 {
-                tokio::select! {
-                    _ = interrupt.recv() => {}
-                    _ = terminate.recv() => {}
-                }
-                signalled.cancel();
+    #[cfg(unix)]
+    let (mut interrupt, mut terminate) = {
+        use tokio::signal::unix::{SignalKind, signal};
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?)
+    };
+    #[cfg(windows)]
+    let (mut interrupt, mut terminate) =
+        (tokio::signal::windows::ctrl_c()?, tokio::signal::windows::ctrl_close()?);
+    let shutdown = Shutdown::new();
+    let signalled = shutdown.clone();
+    tokio::spawn(async move {
+        for _ in 0..2 {
+            tokio::select! {
+                _ = interrupt.recv() => {}
+                _ = terminate.recv() => {}
             }
-            std::process::exit(1);
-        });
-Ok(shutdown)
+            signalled.cancel();
+        }
+        std::process::exit(1);
+    });
+    Ok(shutdown)
 }
 
 /// Lets the cell's threads go first. On Linux it affects this thread and those that it starts;

@@ -1,5 +1,6 @@
 //! Waiting for a peer, and saying why once.
 
+use std::collections::BTreeMap;
 use std::error::Error;
 use std::sync::Mutex;
 use std::time::Duration;
@@ -17,10 +18,18 @@ const REMEMBERED_CAUSES: usize = 16;
 pub fn cause(error: &(dyn Error + 'static)) -> String {
     let root = std::iter::successors(Some(error), |&error| error.source()).last().unwrap_or(error);
     match root.downcast_ref::<Status>() {
-        Some(status) if status.code() == Code::Unimplemented => "another kind of program listens there".to_owned(),
+        Some(status) if status.code() == Code::Unimplemented => {
+            "another kind of program listens there".to_owned()
+        }
         Some(status) => status.message().to_owned(),
         None => root.to_string(),
     }
+}
+
+/// A status code as gRPC's documentation writes it, such as `RESOURCE_EXHAUSTED`.
+pub fn code_name(code: Code) -> String {
+    let spaced = |(index, letter): (usize, char)| (index > 0 && letter.is_uppercase()).then_some('_').into_iter().chain([letter]);
+    format!("{code:?}").chars().enumerate().flat_map(spaced).collect::<String>().to_uppercase()
 }
 
 /// The state of the link to one peer. Any number of tasks can share it, and each cause is logged once.
@@ -29,12 +38,13 @@ pub struct Retry {
     address: Address,
     /// The causes logged since the link last worked. `None` while it works.
     causes: Mutex<Option<Vec<String>>>,
+    failures: Mutex<BTreeMap<String, u64>>,
 }
 
 impl Retry {
     /// `peer` says what is expected at the address, such as "the emulator".
     pub fn new(peer: &'static str, address: &Address) -> Self {
-        Self { peer, address: address.clone(), causes: Mutex::new(Some(Vec::new())) }
+        Self { peer, address: address.clone(), causes: Mutex::new(Some(Vec::new())), failures: Mutex::default() }
     }
 
     /// Notes that the link works.
@@ -44,8 +54,14 @@ impl Retry {
         }
     }
 
+    /// All failures so far, by the name of their status.
+    pub fn failures(&self) -> BTreeMap<String, u64> {
+        self.failures.lock().expect("no holder panics").clone()
+    }
+
     /// Logs the cause if it is new, and pauses: longer for each of `failures` in a row, with jitter.
     pub async fn failed(&self, status: &Status, failures: &mut u32) {
+        *self.failures.lock().expect("no holder panics").entry(code_name(status.code())).or_default() += 1;
         let cause = cause(status);
         {
             let mut causes = self.causes.lock().expect("no holder panics");

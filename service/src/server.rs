@@ -45,9 +45,13 @@ pub struct ListenOptions {
 }
 
 pub(crate) fn read_pem(path: &Path) -> anyhow::Result<Vec<u8>> {
-    let pem = std::fs::read(path).map_err(|error| BadInput(format!("cannot read {}: {error}", path.display())))?;
+    let pem =
+        std::fs::read(path).map_err(|error| BadInput(format!("cannot read {}: {error}", path.display())))?;
     if !pem.windows(10).any(|text| text == b"-----BEGIN") {
-        return Err(BadInput::wrap(format!("{} is not a PEM file: it has no -----BEGIN line", path.display())));
+        return Err(BadInput::wrap(format!(
+            "{} is not a PEM file: it has no -----BEGIN line",
+            path.display()
+        )));
     }
     Ok(pem)
 }
@@ -63,7 +67,11 @@ pub struct Listener {
 
 impl Listener {
     /// Binds `address`. `token` is the operators'.
-    pub async fn bind(address: &Address, options: &ListenOptions, token: Option<&str>) -> anyhow::Result<Self> {
+    pub async fn bind(
+        address: &Address,
+        options: &ListenOptions,
+        token: Option<&str>,
+    ) -> anyhow::Result<Self> {
         let tokens = Tokens::new(token, options.ue_token.as_deref())?;
         let mut server = Server::builder()
             .accept_http1(true)
@@ -76,13 +84,20 @@ impl Listener {
             .http2_keepalive_timeout(Some(transport::PING_TIMEOUT));
         if let (Some(certificate), Some(key)) = (&options.tls_cert, &options.tls_key) {
             let identity = Identity::from_pem(read_pem(certificate)?, read_pem(key)?);
-            server = server.tls_config(ServerTlsConfig::new().identity(identity).timeout(transport::PING_TIMEOUT)).map_err(|error| {
-                BadInput(format!("cannot use {} with {}: {}", certificate.display(), key.display(), crate::cause(&error)))
-            })?;
+            server = server
+                .tls_config(ServerTlsConfig::new().identity(identity).timeout(transport::PING_TIMEOUT))
+                .map_err(|error| {
+                    BadInput(format!(
+                        "cannot use {} with {}: {}",
+                        certificate.display(),
+                        key.display(),
+                        crate::cause(&error)
+                    ))
+                })?;
         }
-        let socket = TcpListener::bind(address.to_string())
-            .await
-            .map_err(|error| anyhow::anyhow!("cannot listen on {address}: {error}. Give another address with --listen"))?;
+        let socket = TcpListener::bind(address.to_string()).await.map_err(|error| {
+            anyhow::anyhow!("cannot listen on {address}: {error}. Give another address with --listen")
+        })?;
         let address = socket.local_addr()?;
         if !address.ip().is_loopback() && !tokens.are_set() {
             tracing::warn!(%address, "listening beyond loopback without a token: whoever reaches this port can read and change the cell. Set --token");
@@ -107,7 +122,12 @@ impl Listener {
 
     /// Serves `routes`, health and reflection until `shutdown`. `services` are the full names of the
     /// gRPC services among the routes.
-    pub async fn serve(mut self, routes: Routes, services: &[&str], shutdown: Shutdown) -> anyhow::Result<()> {
+    pub async fn serve(
+        mut self,
+        routes: Routes,
+        services: &[&str],
+        shutdown: Shutdown,
+    ) -> anyhow::Result<()> {
         let (health, health_service) = tonic_health::server::health_reporter();
         for service in services {
             health.set_service_status(service, ServingStatus::Serving).await;
@@ -116,7 +136,10 @@ impl Listener {
             let builder = tonic_reflection::server::Builder::configure()
                 .register_encoded_file_descriptor_set(csiloop_proto::DESCRIPTORS)
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET);
-            services.iter().chain(&["grpc.health.v1.Health"]).fold(builder, |builder, name| builder.with_service_name(*name))
+            services
+                .iter()
+                .chain(&["grpc.health.v1.Health"])
+                .fold(builder, |builder, name| builder.with_service_name(*name))
         };
         let mut router = (routes.add_service(health_service))
             .add_service(reflection().build_v1()?)

@@ -59,20 +59,25 @@ impl Modulation {
 
     /// The symbol of the nearest point.
     pub fn demodulate(self, point: Complex32) -> u8 {
-        let code = |x: f32| gray((((x / self.unit() + f32::from(self.levels())) / 2.0) as u8).min(self.levels() - 1));
+        let code = |x: f32| {
+            gray((((x / self.unit() + f32::from(self.levels())) / 2.0) as u8).min(self.levels() - 1))
+        };
         code(point.re) << (self.bits() / 2) | code(point.im)
     }
 
     /// The exact bit error rate in Gaussian noise, at a linear SINR per symbol.
     pub fn bit_error_rate(self, sinr: f64) -> f64 {
         let levels = self.levels();
-        let beyond = |steps: u8| 0.5 * libm::erfc(f64::from(steps) * f64::from(self.unit()) * (2.0 * sinr).sqrt() / SQRT_2);
+        let beyond = |steps: u8| {
+            0.5 * libm::erfc(f64::from(steps) * f64::from(self.unit()) * (2.0 * sinr).sqrt() / SQRT_2)
+        };
         let mut errors = 0.0;
         for sent in 0..levels {
             for heard in (0..levels).filter(|&heard| heard != sent) {
                 let distance = 2 * sent.abs_diff(heard);
                 let overshoot = if heard == 0 || heard == levels - 1 { 0.0 } else { beyond(distance + 1) };
-                errors += f64::from((gray(sent) ^ gray(heard)).count_ones()) * (beyond(distance - 1) - overshoot);
+                errors +=
+                    f64::from((gray(sent) ^ gray(heard)).count_ones()) * (beyond(distance - 1) - overshoot);
             }
         }
         errors / (f64::from(levels) * f64::from(self.bits() / 2))

@@ -47,25 +47,26 @@ pub struct Scheduler {
 }
 
 impl Scheduler {
-    /// Chooses at most `streams` of `users`, in the order of their choice. `channel` gives a user's
-    /// channel on the data subcarriers.
-    pub fn choose(&mut self, users: &[u32], streams: usize, mut channel: impl FnMut(u32) -> Channel) -> Vec<u32> {
+    /// Chooses at most `streams` of `users`, and returns them in the order of their choice.
+    pub fn choose(&mut self, users: &[u32], streams: usize, candidate: impl Fn(u32) -> Candidate) -> (Vec<u32>, Vec<Candidate>) {
         let mut queue = users.to_vec();
         queue.sort_by_key(|user| (self.last_turn.get(user).copied(), *user));
         let mut factors = Factors::default();
-        let mut chosen = Vec::new();
+        let (mut chosen, mut candidates) = (Vec::new(), Vec::new());
         for user in queue.into_iter().take(CANDIDATES_PER_STREAM * streams) {
             if chosen.len() == streams {
                 break;
             }
-            if factors.push(&channel(user), LEAST_RIDGE) >= SEPARABLE_SHARE {
+            let candidate = candidate(user);
+            if factors.push(&candidate.channel, LEAST_RIDGE) >= SEPARABLE_SHARE {
                 chosen.push(user);
+                candidates.push(candidate);
                 self.turns += 1;
                 self.last_turn.insert(user, self.turns);
             }
             factors.0.iter_mut().for_each(|factor| factor.truncate(chosen.len()));
         }
-        chosen
+        (chosen, candidates)
     }
 }
 
@@ -106,7 +107,8 @@ impl Precoder {
         for user in users {
             // Interference is worth removing only down to what noise and the estimate's error leave.
             let energy = user.channel.energy() / user.channel.subcarriers() as f64;
-            let floor = (user.noise_power / energy + user.predicted_nmse) * users.len() as f64 / user.channel.columns() as f64;
+            let floor = (user.noise_power / energy + user.predicted_nmse) * users.len() as f64
+                / user.channel.columns() as f64;
             let ridge = if precoding == Precoding::Regularised { floor as f32 } else { 0.0 };
             factors.push(&user.channel, if ridge.is_finite() { ridge.max(LEAST_RIDGE) } else { 1.0 });
         }

@@ -33,7 +33,10 @@ pub(super) struct Normalised<'a> {
 impl<'a> Normalised<'a> {
     pub fn new(observation: &'a Observation<'a>) -> Self {
         let factor = observation.power.sqrt().recip() as f32;
-        Self { observation, feedback: observation.samples.scaled(if factor.is_finite() { factor } else { 0.0 }) }
+        Self {
+            observation,
+            feedback: observation.samples.scaled(if factor.is_finite() { factor } else { 0.0 }),
+        }
     }
 
     pub fn problem(&self) -> Problem<'_> {
@@ -50,7 +53,8 @@ impl<'a> Normalised<'a> {
         // Channel energy outside the support is an error itself, and disturbs the fit like noise.
         let plausible = noise.energy_limit(freedom, 1.0);
         let missed = if freedom > 0 { (residual_energy - plausible).max(0.0) / freedom as f64 } else { 0.0 };
-        let noise_gain = worth.iter().map(|beam| f64::from(beam.noise_gain)).sum::<f64>() / subcarriers as f64;
+        let noise_gain =
+            worth.iter().map(|beam| f64::from(beam.noise_gain)).sum::<f64>() / subcarriers as f64;
         let error = missed + (noise.power + missed) * noise_gain;
 
         let mut gains = fit.gains(self.problem());

@@ -122,14 +122,21 @@ impl Dsamp {
     }
 
     /// Fits `support`, less any beams that explain under `least_gain` of the feedback's energy.
-    fn fit_significant(&mut self, normalised: &Normalised, mut support: Vec<usize>, least_gain: f64) -> SparseFit {
+    fn fit_significant(
+        &mut self,
+        normalised: &Normalised,
+        mut support: Vec<usize>,
+        least_gain: f64,
+    ) -> SparseFit {
         let problem: Problem = normalised.problem();
         loop {
             self.pruned.fit(problem, &support);
             let worth = self.pruned.worth(problem.feedback.subcarriers());
             let beams = worth.iter().map(|worth| worth.explained).zip(self.pruned.beams());
             match beams.min_by(|a, b| a.0.total_cmp(&b.0)) {
-                Some((explained, weakest)) if f64::from(explained) < least_gain => support.retain(|b| b != weakest),
+                Some((explained, weakest)) if f64::from(explained) < least_gain => {
+                    support.retain(|b| b != weakest)
+                }
                 _ => return normalised.finish(&mut self.pruned, &worth),
             }
         }

@@ -24,15 +24,19 @@ impl StoppingRule {
         let subcarriers = observation.subcarriers() as f64;
         let power = observation.power.max(f64::MIN_POSITIVE);
         match self {
-            Self::Printed(p_th) => {
-                Stop { weakest_beam: p_th * subcarriers * observation.pilots.power() / power, least_gain: 0.0 }
-            }
+            Self::Printed(p_th) => Stop {
+                weakest_beam: p_th * subcarriers * observation.pilots.power() / power,
+                least_gain: 0.0,
+            },
             Self::Derived => {
                 // A noise beam explains σ²·Gamma(P). Laurent and Massart's bound on its tail is
                 // P + √(2Px) + x with probability e⁻ˣ, here one in a hundred over all M beams.
                 let x = libm::log(100.0 * observation.pilots.array().antennas() as f64);
                 let noise = observation.noise.power * (1.0 + 2.0 * observation.noise.uncertainty);
-                Stop { weakest_beam: 0.0, least_gain: noise / power * (subcarriers + (2.0 * subcarriers * x).sqrt() + x) }
+                Stop {
+                    weakest_beam: 0.0,
+                    least_gain: noise / power * (subcarriers + (2.0 * subcarriers * x).sqrt() + x),
+                }
             }
         }
     }
@@ -50,7 +54,8 @@ pub struct PrintedThresholds {
 impl PrintedThresholds {
     /// The values given for the nearest of 10, 15, 20, 25 and 30 dB.
     pub fn at(snr_db: f64) -> Self {
-        const TABLE: [(f64, f64); 5] = [(0.06, 0.08), (0.02, 0.03), (0.01, 0.009), (0.008, 0.003), (0.005, 0.001)];
+        const TABLE: [(f64, f64); 5] =
+            [(0.06, 0.08), (0.02, 0.03), (0.01, 0.009), (0.008, 0.003), (0.005, 0.001)];
         let (beam_energy, residual_power) = TABLE[((snr_db - 10.0) / 5.0).round().clamp(0.0, 4.0) as usize];
         Self { beam_energy, residual_power }
     }

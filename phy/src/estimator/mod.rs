@@ -131,7 +131,8 @@ pub struct Verdict {
 impl Verdict {
     fn silence(observation: &Observation) -> Self {
         let channel = Channel::zeros(observation.subcarriers(), observation.pilots.array().antennas());
-        let estimate = Estimate { channel, predicted_nmse: 1.0, reliable: false, estimator: None, support: Vec::new() };
+        let estimate =
+            Estimate { channel, predicted_nmse: 1.0, reliable: false, estimator: None, support: Vec::new() };
         Self { estimate, more_slots: 0, lost: false, memory: Memory::Silence, start: Vec::new() }
     }
 }

@@ -29,12 +29,23 @@ impl Engine {
     }
 
     pub(super) fn acquire_angle_delay(&mut self, observation: &Observation, goal: Goal) -> Verdict {
-        let fit = self.plan(observation).acquire(observation.pilots, observation.samples, observation.noise.power);
+        let fit =
+            self.plan(observation).acquire(observation.pilots, observation.samples, observation.noise.power);
         verdict(observation, goal, fit, observation.slots() / 2)
     }
 
-    pub(super) fn track_angle_delay(&mut self, observation: &Observation, goal: Goal, state: &angle_delay::Memory) -> Verdict {
-        let fit = self.plan(observation).track(state, observation.pilots, observation.samples, observation.noise.power);
+    pub(super) fn track_angle_delay(
+        &mut self,
+        observation: &Observation,
+        goal: Goal,
+        state: &angle_delay::Memory,
+    ) -> Verdict {
+        let fit = self.plan(observation).track(
+            state,
+            observation.pilots,
+            observation.samples,
+            observation.noise.power,
+        );
         // A margin to the aim spares most blocks a second round over the network.
         let slots = observation.slots();
         let next_slots = match fit.predicted_nmse / aim(observation, goal) {
@@ -54,7 +65,8 @@ fn verdict(observation: &Observation, goal: Goal, fit: Fit, next_slots: usize) -
     let limit = if goal.target_nmse.is_some() { usize::MAX } else { DEFAULT_SLOT_LIMIT };
     // The error falls at most with the square of the slots, so this step seldom overshoots.
     let shortfall = fit.predicted_nmse / aim(observation, goal);
-    let step = if shortfall > 1.0 { ((shortfall.sqrt() - 1.0).min(1.0) * slots as f64).ceil() as usize } else { 0 };
+    let step =
+        if shortfall > 1.0 { ((shortfall.sqrt() - 1.0).min(1.0) * slots as f64).ceil() as usize } else { 0 };
     Verdict {
         estimate: Estimate {
             channel: fit.channel,
@@ -65,7 +77,10 @@ fn verdict(observation: &Observation, goal: Goal, fit: Fit, next_slots: usize) -
         },
         more_slots: step.min(limit.saturating_sub(slots)),
         lost: false,
-        memory: Memory::AngleDelay { state: Box::new(fit.memory), slots: next_slots.clamp(LEAST_SLOTS, limit) },
+        memory: Memory::AngleDelay {
+            state: Box::new(fit.memory),
+            slots: next_slots.clamp(LEAST_SLOTS, limit),
+        },
         start: Vec::new(),
     }
 }

@@ -20,6 +20,10 @@ impl Engine {
         }
         let unstructured = dense_nmse > UNSTRUCTURED_NMSE.max(aim(observation, goal));
         let could_be_sparse = unstructured && (sparse.more_slots > 0 || dense.more_slots > 0);
-        Verdict { more_slots: if could_be_sparse { 1 } else { dense.more_slots }, start: sparse.start, ..dense }
+        Verdict {
+            more_slots: if could_be_sparse { 1 } else { dense.more_slots },
+            start: sparse.start,
+            ..dense
+        }
     }
 }

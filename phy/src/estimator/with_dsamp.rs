@@ -15,10 +15,16 @@ const SPARE_SLOTS: usize = 2;
 const CHANGE_DEVIATIONS: f64 = 5.0;
 
 impl Engine {
-    pub(super) fn acquire_dsamp(&mut self, observation: &Observation, goal: Goal, start: &[usize]) -> Verdict {
+    pub(super) fn acquire_dsamp(
+        &mut self,
+        observation: &Observation,
+        goal: Goal,
+        start: &[usize],
+    ) -> Verdict {
         let (fit, passed) = match goal.thresholds {
             Thresholds::Paper => {
-                let printed = PrintedThresholds::at(to_db(observation.signal_power() / observation.noise.power));
+                let printed =
+                    PrintedThresholds::at(to_db(observation.signal_power() / observation.noise.power));
                 let fit = self.dsamp.solve(observation, StoppingRule::Printed(printed.beam_energy), &[]);
                 let samples = (observation.subcarriers() * observation.slots()) as f64;
                 let passed = fit.residual_energy / samples <= printed.residual_power;
@@ -31,16 +37,24 @@ impl Engine {
             }
         };
         let enough = match goal.target_nmse {
-            Some(target) => fit.predicted_nmse <= target && fit.support.len() + SPARE_SLOTS <= observation.slots(),
+            Some(target) => {
+                fit.predicted_nmse <= target && fit.support.len() + SPARE_SLOTS <= observation.slots()
+            }
             None => passed,
         };
         Verdict { more_slots: usize::from(!enough), ..from_fit(observation, fit, enough) }
     }
 
-    pub(super) fn track_support(&mut self, observation: &Observation, goal: Goal, support: &[usize]) -> Verdict {
+    pub(super) fn track_support(
+        &mut self,
+        observation: &Observation,
+        goal: Goal,
+        support: &[usize],
+    ) -> Verdict {
         let fit = self.dsamp.fit_support(observation, support);
         let freedom = observation.subcarriers() * observation.slots().saturating_sub(support.len());
-        let holds = freedom > 0 && fit.residual_energy <= observation.noise.energy_limit(freedom, CHANGE_DEVIATIONS);
+        let holds =
+            freedom > 0 && fit.residual_energy <= observation.noise.energy_limit(freedom, CHANGE_DEVIATIONS);
         let enough = goal.target_nmse.map_or(holds, |target| freedom > 0 && fit.predicted_nmse <= target);
         let lost = !holds && !enough;
         Verdict { lost, more_slots: usize::from(!enough && !lost), ..from_fit(observation, fit, enough) }
@@ -52,7 +66,14 @@ impl BeamPilots {
     ///
     /// That fit is always exact, so it cannot show a change of support. `spare` does: it is the
     /// user's feedback on common pilots, which light every beam.
-    pub fn track(&self, support: &[usize], samples: &Samples, noise: Noise, spare: Option<&Observation>, goal: Goal) -> Verdict {
+    pub fn track(
+        &self,
+        support: &[usize],
+        samples: &Samples,
+        noise: Noise,
+        spare: Option<&Observation>,
+        goal: Goal,
+    ) -> Verdict {
         let gains = self.fit(support, samples);
         let noise = noise.above_rounding(samples.power());
         let noise_gain = support.len() as f64 / (self.slot_count() as f64 * self.beam_power());
@@ -74,7 +95,8 @@ impl BeamPilots {
             energy = if holds { energy } else { spare.signal_power() };
         }
         let predicted_nmse = if energy > 0.0 { error / energy } else { 1.0 };
-        let reliable = goal.target_nmse.map_or(holds && predicted_nmse < 1.0, |target| predicted_nmse <= target);
+        let reliable =
+            goal.target_nmse.map_or(holds && predicted_nmse < 1.0, |target| predicted_nmse <= target);
         let noise_to_signal = noise.power / energy.max(f64::MIN_POSITIVE);
         let verdict = sparse_verdict(channel, support.to_vec(), predicted_nmse, reliable, noise_to_signal);
         Verdict { lost: !reliable, ..verdict }
@@ -89,12 +111,22 @@ fn from_fit(observation: &Observation, fit: SparseFit, passed: bool) -> Verdict 
     sparse_verdict(channel, fit.support, fit.predicted_nmse, reliable, noise_to_signal)
 }
 
-fn sparse_verdict(channel: Channel, support: Vec<usize>, predicted_nmse: f64, reliable: bool, noise_to_signal: f64) -> Verdict {
+fn sparse_verdict(
+    channel: Channel,
+    support: Vec<usize>,
+    predicted_nmse: f64,
+    reliable: bool,
+    noise_to_signal: f64,
+) -> Verdict {
     Verdict {
         more_slots: 0,
         lost: false,
         start: support.clone(),
-        memory: if support.is_empty() { Memory::Silence } else { Memory::Beams { support: support.clone(), noise_to_signal } },
+        memory: if support.is_empty() {
+            Memory::Silence
+        } else {
+            Memory::Beams { support: support.clone(), noise_to_signal }
+        },
         estimate: Estimate { channel, predicted_nmse, reliable, estimator: Some(Estimator::Dsamp), support },
     }
 }

@@ -1,0 +1,24 @@
+//! The cell's sizes, from its settings and from the file that the emulator replays.
+
+use csiloop_proto::{Malformed, limits, require, samples, v1};
+use csiloop_scenarios::CellSettings;
+
+/// Adopts the file's sizes where the settings give none. The emulator refuses those that do not fit.
+pub fn layout_for(settings: &CellSettings, file: &v1::Description) -> Result<v1::CellLayout, Malformed> {
+    let array = settings.array.or_else(|| file.array.parse().ok()).unwrap_or_else(|| settings.array_or_default());
+    let of_file = Some(file.subcarriers as usize).filter(|&subcarriers| subcarriers > 0);
+    let subcarriers = settings.subcarriers.or(of_file).unwrap_or_else(|| settings.subcarriers_or_default());
+    limits::check_sizes(subcarriers, array.antennas(), settings.slot_limit())?;
+    let data_bytes = settings.data_subcarriers.min(subcarriers) * (settings.data_slots + 1) * (array.antennas() * samples::SAMPLE_BYTES + 5 * settings.streams);
+    require!(data_bytes < limits::MESSAGE_BYTES, "a block's data would take {data_bytes} bytes: lower data_subcarriers or data_slots");
+    Ok(v1::CellLayout {
+        array: array.to_string(),
+        antennas: array.antennas() as u32,
+        subcarriers: subcarriers as u32,
+        bandwidth_hz: settings.bandwidth_mhz * 1e6,
+        carrier_hz: settings.carrier_ghz * 1e9,
+        block_seconds: settings.block_ms / 1e3,
+        block_slots: settings.block_slots as u32,
+        cycle_blocks: settings.cycle_blocks,
+    })
+}

@@ -1,0 +1,88 @@
+//! What a block came to, and its report.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use csiloop_phy::Channel;
+use csiloop_proto::samples::{self, SAMPLE_BYTES};
+use csiloop_proto::v1::{self, ChannelSelection};
+
+use super::{Cell, Phase, User};
+
+/// Channels per part of a report, in bytes: well within the 4 MiB that gRPC clients take by default.
+const PART_BYTES: usize = 2 << 20;
+
+/// A finished block.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct BlockOutcome {
+    /// The whole block, without channels.
+    pub report: v1::BlockReport,
+    /// The estimates, by user number. They are packed only if somebody asks.
+    pub channels: BTreeMap<u32, Arc<Channel>>,
+}
+
+impl Cell {
+    pub(super) fn finish(&mut self) -> BlockOutcome {
+        let tracking_slots = self.plan.adapted_slots() + self.users.values().map(User::tracking_slots).max().unwrap_or(0);
+        let mut report = v1::BlockReport {
+            block: self.block,
+            layout: Some(self.layout.clone()),
+            acquisition_slots: (self.pilot_slots() - tracking_slots) as u32,
+            tracking_slots: tracking_slots as u32,
+            adapted_beam_power: self.plan.adapted.as_ref().map_or(0.0, |pilots| pilots.beam_power()),
+            sampled: self.is_sampled(),
+            downlink: Some(self.downlink_settings()),
+            ..Default::default()
+        };
+        let mut channels = BTreeMap::new();
+        for (&number, user) in &mut self.users {
+            let (entry, channel) = user.finish(&self.settings);
+            report.users.push(entry);
+            channels.extend(channel.map(|channel| (number, channel)));
+        }
+        (self.block, self.phase) = (self.block + 1, Phase::Between);
+        BlockOutcome { report, channels }
+    }
+}
+
+impl BlockOutcome {
+    fn channel_bytes(&self) -> usize {
+        self.report.layout.as_ref().map_or(0, |layout| (layout.subcarriers * layout.antennas) as usize * SAMPLE_BYTES)
+    }
+
+    /// About the memory that it holds.
+    pub(crate) fn bytes(&self) -> usize {
+        self.channels.len() * self.channel_bytes() + 512 * (1 + self.report.users.len())
+    }
+
+    /// What a watcher that makes this request needs of it.
+    pub(crate) fn trimmed(&self, request: &v1::WatchBlocksRequest) -> Self {
+        let wanted = |user: u32| request.users.is_empty() || request.users.binary_search(&user).is_ok();
+        let with_channels = match request.channels() {
+            ChannelSelection::All => true,
+            ChannelSelection::Sampled => self.report.sampled,
+            ChannelSelection::None => false,
+        };
+        let mut report = self.report.clone();
+        report.users.retain(|entry| wanted(entry.user));
+        let channels = self.channels.iter().filter(|(user, _)| with_channels && wanted(**user));
+        Self { report, channels: channels.map(|(&user, channel)| (user, channel.clone())).collect() }
+    }
+
+    /// The report with its channels, in parts that each fit a message.
+    pub fn into_parts(mut self) -> impl ExactSizeIterator<Item = v1::BlockReport> + Send {
+        let per_part = if self.channels.is_empty() { usize::MAX } else { (PART_BYTES / self.channel_bytes().max(1)).max(1) };
+        let mut users = std::mem::take(&mut self.report.users).into_iter();
+        let parts = users.len().div_ceil(per_part).max(1);
+        (0..parts).map(move |part| {
+            let mut users: Vec<v1::UserReport> = users.by_ref().take(per_part).collect();
+            for entry in &mut users {
+                if let (Some(estimate), Some(channel)) = (&mut entry.estimate, self.channels.remove(&entry.user)) {
+                    estimate.channel = samples::pack_grid(&channel);
+                }
+            }
+            v1::BlockReport { users, more: part + 1 < parts, ..self.report.clone() }
+        })
+    }
+}

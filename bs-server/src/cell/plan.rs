@@ -1,0 +1,111 @@
+//! Which pilots a block starts with.
+//!
+//! Adapted pilots come first, if any. Common pilots follow, and can be extended slot by slot.
+
+use std::sync::Arc;
+
+use csiloop_phy::{Array, BeamPilots, Channel, Colouring, from_db};
+use csiloop_scenarios::{CellSettings, TrackingPower};
+
+/// What one user needs from a block's pilots.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Need<'a> {
+    /// An acquisition that starts with this many common slots.
+    Acquire(usize),
+    /// This many common slots to track with.
+    Common(usize),
+    /// Gains on these beams.
+    Beams { support: &'a [usize], noise_to_signal: f64 },
+}
+
+/// The first round of a block.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Plan {
+    pub adapted: Option<Arc<BeamPilots>>,
+    /// Common slots for users that acquire.
+    pub acquisition_slots: usize,
+    /// Common slots for users that track on them.
+    pub tracking_slots: usize,
+    /// Common slots after the adapted ones, which show a change of support.
+    pub spare_slots: usize,
+    /// The most common slots that the block can have.
+    pub common_limit: usize,
+}
+
+impl Plan {
+    pub fn adapted_slots(&self) -> usize {
+        self.adapted.as_ref().map_or(0, |pilots| pilots.slot_count())
+    }
+}
+
+/// Keeps the colouring and the adapted pilots for as long as the supports stay.
+pub(super) struct Planner {
+    array: Array,
+    coloured: Option<(Vec<Vec<usize>>, Colouring)>,
+    registered: Option<Arc<BeamPilots>>,
+}
+
+impl Planner {
+    pub fn new(array: Array) -> Self {
+        Self { array, coloured: None, registered: None }
+    }
+
+    pub fn forget_registration(&mut self) {
+        self.registered = None;
+    }
+
+    /// The plan, and adapted pilots that the emulator does not have yet.
+    pub fn plan(&mut self, settings: &CellSettings, block: u64, needs: &[Need]) -> (Plan, Option<Vec<Channel>>) {
+        let (mut acquisition, mut common, mut supports, mut hardest) = (0, 0, Vec::new(), 0.0f64);
+        for need in needs {
+            match *need {
+                Need::Acquire(slots) => acquisition = acquisition.max(slots),
+                Need::Common(slots) => common = common.max(slots),
+                Need::Beams { support, noise_to_signal } => {
+                    supports.push(support);
+                    hardest = hardest.max(support.len() as f64 * noise_to_signal);
+                }
+            }
+        }
+        // Inside a cycle, fixed tracking slots are the block's exact total, whoever acquires in it.
+        let fixed = settings.tracking_slots.filter(|_| !block.is_multiple_of(settings.cycle_blocks.into()));
+        let limit = fixed.unwrap_or(settings.slot_limit());
+        let mut plan = Plan {
+            acquisition_slots: fixed.or(settings.slots).unwrap_or(acquisition).min(limit),
+            tracking_slots: fixed.unwrap_or(common).min(limit),
+            common_limit: limit,
+            ..Plan::default()
+        };
+        let Some(largest) = supports.iter().map(|support| support.len()).max() else { return (plan, None) };
+
+        let colouring = self.colour(&supports);
+        let power = if settings.tracking_power == TrackingPower::Paper { 1.0 } else { colouring.full_power() };
+        // Slots of unit power that bring every user to the target, with a margin for fading.
+        let for_target = settings.target_nmse_db.map_or(0.0, |db| (1.2 * hardest / from_db(db)).min(1e6));
+        let others = common.max(if acquisition > 0 { plan.acquisition_slots } else { 0 });
+        let adapted_slots = match fixed {
+            Some(total) => Some(colouring.count().max(total - 1)).filter(|&slots| slots <= total && others == 0),
+            None => {
+                let slots = colouring.count().max(((for_target / power).ceil() as usize).min(limit - 1));
+                // Common pilots leave the error σ²·S/(G - S), so 2S of them match the adapted ones.
+                plan.tracking_slots = common.max(largest + largest.max(2).max(for_target.ceil() as usize)).min(limit);
+                Some(slots).filter(|slots| slots + others.max(1) <= plan.tracking_slots.max(others))
+            }
+        };
+        let Some(slots) = adapted_slots else { return (plan, None) };
+
+        let pilots = BeamPilots::new(self.array, colouring, slots, power);
+        let registration = (self.registered.as_deref() != Some(&pilots)).then(|| pilots.slots(1));
+        plan.adapted = Some(self.registered.insert(Arc::new(pilots)).clone());
+        plan.common_limit = limit - slots;
+        plan.tracking_slots = common;
+        plan.spare_slots = plan.common_limit.min(1);
+        (plan, registration)
+    }
+
+    fn colour(&mut self, supports: &[&[usize]]) -> Colouring {
+        self.coloured.take_if(|(known, _)| known != supports);
+        let colour = || (supports.iter().map(|support| support.to_vec()).collect(), Colouring::new(self.array.antennas(), supports.iter().copied()));
+        self.coloured.get_or_insert_with(colour).1.clone()
+    }
+}

@@ -1,0 +1,84 @@
+//! Puts the clock, the link and the services together.
+
+use std::sync::Arc;
+
+use csiloop_phy::Quantiser;
+use csiloop_proto::Malformed;
+use csiloop_proto::limits::{self, MESSAGE_BYTES};
+use csiloop_proto::samples::SAMPLE_BYTES;
+use csiloop_proto::v1::{base_station_server, estimation_server, uplink_server};
+use csiloop_scenarios::{CellSettings, Pace};
+use csiloop_service::{Connector, Listener, Shutdown, metrics_route};
+use tonic::Status;
+use tonic::service::Routes;
+use tonic::service::interceptor::InterceptedService;
+
+use crate::board::Board;
+use crate::cell::layout_for;
+use crate::clock::{Clock, Event, Span};
+use crate::link::Link;
+use crate::operator::Operator;
+use crate::reconstruct::{Estimation, admit};
+use crate::uplink::Uplink;
+use crate::workers::Workers;
+
+/// Above the 50 calls that ghz keeps in flight by default.
+pub(crate) const MAX_REQUESTS: usize = 64;
+
+/// A base station, not yet serving.
+pub struct BaseStation {
+    settings: CellSettings,
+    emulator: Option<Connector>,
+    /// When the cell starts and ends.
+    pub span: Span,
+    /// `Reconstruct` calls in progress beyond which more are refused.
+    pub max_requests: usize,
+}
+
+impl BaseStation {
+    /// Without an emulator there is no cell, only `Reconstruct`. The pace defaults to real time.
+    pub fn new(mut settings: CellSettings, emulator: Option<Connector>) -> Result<Self, Malformed> {
+        layout_for(&settings, &Default::default())?;
+        settings.pace.get_or_insert(Pace::Realtime);
+        Ok(Self { settings, emulator, span: Span::default(), max_requests: MAX_REQUESTS })
+    }
+
+    /// Serves on `listener` until `shutdown`.
+    pub async fn serve(self, listener: Listener, shutdown: Shutdown) -> anyhow::Result<()> {
+        let board = Arc::new(Board::default());
+        let workers = Arc::new(Workers::new(self.max_requests, self.emulator.is_some(), board.metrics.refusals.clone())?);
+        let estimation = Estimation { reconstructor: Arc::default(), workers: workers.clone(), answered: board.metrics.reconstructions.clone() };
+        let estimation = estimation_server::EstimationServer::new(estimation).max_decoding_message_size(MESSAGE_BYTES);
+        let gate = workers.clone();
+        let routes = Routes::new(InterceptedService::new(estimation, move |request| admit(&gate, request)));
+        let routes = metrics_route(routes, board.metrics.registry());
+        let Some(emulator) = self.emulator else {
+            return listener.serve(routes, &[estimation_server::SERVICE_NAME], shutdown).await;
+        };
+
+        let (events, inbox) = std::sync::mpsc::channel();
+        let levels = self.settings.feedback_bits.and_then(Quantiser::gaussian).map(|quantiser| quantiser.levels().to_vec());
+        let feedback_bytes = self.settings.subcarriers.unwrap_or(limits::SUBCARRIERS) * self.settings.slot_limit() * SAMPLE_BYTES;
+        let uplink = uplink_server::UplinkServer::new(Uplink::new(events.clone(), levels.unwrap_or_default()));
+        let operator = base_station_server::BaseStationServer::new(Operator { board: board.clone(), workers });
+        let routes = (routes.add_service(uplink.max_decoding_message_size(feedback_bytes + (1 << 16))))
+            .add_service(operator.max_decoding_message_size(1 << 16));
+
+        board.set_link(Err(format!("{}: not reached yet", emulator.address())));
+        let clock = Clock::new(self.settings.clone(), self.span, board.clone());
+        let clock = tokio::task::spawn_blocking(move || clock.run(inbox));
+        let link = Link { emulator, settings: self.settings, events: events.clone(), board: board.clone() };
+        let cell = async {
+            tokio::select! {
+                never = link.run() => match never {},
+                ended = clock => anyhow::bail!("the cell's clock stopped: {ended:?}"),
+                () = shutdown.cancelled() => {}
+            }
+            let _ = events.send(Event::Stop);
+            board.close(Some(Status::unavailable("the base station is stopping")));
+            Ok(())
+        };
+        let services = [estimation_server::SERVICE_NAME, base_station_server::SERVICE_NAME, uplink_server::SERVICE_NAME];
+        tokio::try_join!(cell, listener.serve(routes, &services, shutdown.clone())).map(drop)
+    }
+}

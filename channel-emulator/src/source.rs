@@ -1,0 +1,88 @@
+//! Where channels come from: the scenario's models, or a file.
+
+use std::sync::Arc;
+
+use csiloop_channel_files::{ChannelFile, FileError, ReadOptions};
+use csiloop_phy::Array;
+use csiloop_propagation::{Model, ModelError, Parameters, Radio, UserChannel};
+use csiloop_proto::{limits, v1};
+use csiloop_scenarios::{Scenario, Support, UserSettings};
+use csiloop_service::BadInput;
+
+/// A scenario, with its channel file opened.
+#[derive(Clone)]
+pub struct Source {
+    pub(crate) scenario: Scenario,
+    pub(crate) file: Option<Arc<ChannelFile>>,
+}
+
+impl Source {
+    /// Opens the scenario's channel file, if it has one, and checks the names of its models.
+    pub fn open(scenario: Scenario) -> anyhow::Result<Self> {
+        let mut source = Self { scenario, file: None };
+        source.distinct_users().try_for_each(|user| {
+            let timeline = source.scenario.timeline(user);
+            timeline.iter().try_for_each(|(_, _, settings)| settings.channel.parse::<Model>().map(drop).map_err(BadInput::wrap))
+        })?;
+        source.file = source.open_file(source.scenario.cell.array).map_err(Self::blame)?;
+        if let Some(file) = &source.file {
+            Array::line(file.antennas()).map_err(|error| BadInput(format!("the channel file's {error}. Check --axes")))?;
+            limits::check_sizes(file.subcarriers(), file.antennas(), 1).map_err(|error| BadInput(format!("the channel file has {error}")))?;
+            file.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+        }
+        Ok(source)
+    }
+
+    /// Gives a file's error the exit status that it deserves.
+    pub fn blame(error: FileError) -> anyhow::Error {
+        if error.is_bad_input() { BadInput::wrap(error) } else { error.into() }
+    }
+
+    /// The sizes that the file dictates.
+    pub fn description(&self) -> v1::Description {
+        self.file.as_ref().map_or_else(Default::default, |file| v1::Description {
+            users: file.users().min(limits::USERS) as u32,
+            blocks: file.blocks() as u64,
+            subcarriers: file.subcarriers() as u32,
+            array: self.scenario.cell.array.map_or_else(|| format!("ula:{}", file.antennas()), String::from),
+        })
+    }
+
+    /// The same file under another scenario, which spares a sweep from reading it again.
+    pub fn with_scenario(&self, scenario: Scenario) -> anyhow::Result<Self> {
+        let same_file = scenario.replay == self.scenario.replay && scenario.cell.array == self.scenario.cell.array;
+        if same_file && self.file.is_some() { Ok(Self { scenario, file: self.file.clone() }) } else { Self::open(scenario) }
+    }
+
+    /// The scenario.
+    pub fn scenario(&self) -> &Scenario {
+        &self.scenario
+    }
+
+    pub(crate) fn open_file(&self, array: Option<Array>) -> Result<Option<Arc<ChannelFile>>, FileError> {
+        let replay = &self.scenario.replay;
+        let mut options = ReadOptions::default();
+        (options.variable, options.axes) = (replay.variable.clone(), replay.axes.clone());
+        (options.layout, options.array) = (replay.layout.clone(), array);
+        replay.channel_file.as_ref().map(|path| ChannelFile::open(path, &options).map(Arc::new)).transpose()
+    }
+
+    /// A user of the plain settings, and one of every group and event.
+    pub(crate) fn distinct_users(&self) -> impl Iterator<Item = u32> {
+        let groups = self.scenario.groups.iter().chain(self.scenario.events.iter().map(|event| &event.group));
+        groups.flat_map(|group| group.users.starts()).chain([u32::MAX])
+    }
+
+    pub(crate) fn model(&self, settings: &UserSettings, radio: &Radio, user: u32) -> Result<Box<dyn UserChannel>, ModelError> {
+        let mut parameters = Parameters::default();
+        parameters.sparsity = settings.sparsity.range();
+        parameters.scattered = settings.support == Support::Scattered;
+        parameters.speed_kmh = settings.speed_kmh;
+        parameters.delay_spread_ns = settings.delay_spread_ns;
+        parameters.direction_deg = settings.direction_deg;
+        parameters.angular_spread_deg = settings.angular_spread_deg;
+        parameters.table_angles = settings.table_angles;
+        parameters.distance_m = settings.distance_m;
+        csiloop_propagation::build(settings.channel.parse()?, &parameters, radio, self.scenario.cell.seed, user)
+    }
+}

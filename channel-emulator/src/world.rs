@@ -1,0 +1,220 @@
+//! The truth in one cell: every user's channel and noise, in any block.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
+
+use csiloop_phy::{Channel, from_db};
+use csiloop_propagation::{Radio, UserChannel};
+use csiloop_proto::{Malformed, decibels, limits, require, samples, v1};
+use csiloop_scenarios::UserSettings;
+use rayon::prelude::*;
+use tonic::Status;
+
+use crate::Source;
+
+/// Changes kept per user, so that a monitor that lags still gets the truth of its block.
+const REMEMBERED_CHANGES: usize = 64;
+
+/// A source of channels, fitted to a base station's layout.
+pub struct World {
+    source: Source,
+    pub(crate) radio: Radio,
+    users: Vec<OnceLock<Result<Vec<Epoch>, String>>>,
+    operator: Mutex<Operator>,
+}
+
+/// A stretch of a user's life between two events.
+struct Epoch {
+    first_block: u64,
+    present: bool,
+    settings: UserSettings,
+    /// `None` where a file is replayed.
+    model: Option<Box<dyn UserChannel>>,
+}
+
+#[derive(Default)]
+struct Operator {
+    /// The first block that has not begun.
+    next_block: u64,
+    changes: BTreeMap<u32, VecDeque<(u64, v1::SetUserRequest)>>,
+}
+
+/// One user in one block.
+pub(crate) struct Link {
+    pub present: bool,
+    pub channel: Channel,
+    /// Without its channel.
+    pub truth: v1::UserTruth,
+}
+
+impl World {
+    /// Refuses a layout that the file or the models do not fit.
+    pub fn new(source: &Source, layout: &v1::CellLayout) -> Result<Self, Status> {
+        Self::on_subcarriers(source, layout, layout.subcarriers as usize)
+    }
+
+    /// The same physical channels, sampled on another number of subcarriers.
+    pub fn on_subcarriers(source: &Source, layout: &v1::CellLayout, subcarriers: usize) -> Result<Self, Status> {
+        let array = layout.checked_array()?;
+        let mut source = source.clone();
+        if let Some(file) = &source.file {
+            let described = source.description();
+            let array_differs = source.scenario.cell.array.is_some_and(|own| own != array);
+            if file.subcarriers() != subcarriers || file.antennas() != array.antennas() || array_differs {
+                return Err(Status::failed_precondition(format!(
+                    "the channel file has {} subcarriers and the array {}, but {subcarriers} and {array} were asked for: \
+                     leave out --subcarriers and --array, or make them fit",
+                    described.subcarriers, described.array
+                )));
+            }
+            // A tool's antenna order can be undone only once the array's shape is known.
+            if source.scenario.replay.layout.is_some() && described.array != array.to_string() {
+                source.file = source.open_file(Some(array)).map_err(|error| Status::failed_precondition(error.to_string()))?;
+            }
+        }
+        let radio = Radio {
+            array,
+            subcarriers,
+            pilot_subcarriers: layout.subcarriers as usize,
+            bandwidth_hz: layout.bandwidth_hz,
+            carrier_hz: layout.carrier_hz,
+            block_seconds: layout.block_seconds,
+            support_blocks: layout.cycle_blocks.into(),
+        };
+        let users = (0..limits::users_for(subcarriers, array.antennas())).map(|_| OnceLock::new()).collect();
+        let world = Self { source, radio, users, operator: Mutex::default() };
+        world.source.distinct_users().try_for_each(|user| world.life(user).map(drop)).map_err(Status::failed_precondition)?;
+        Ok(world)
+    }
+
+    pub(crate) fn seed(&self) -> u64 {
+        self.source.scenario.cell.seed
+    }
+
+    fn life(&self, user: u32) -> Result<Vec<Epoch>, String> {
+        let epoch = |(first_block, present, settings)| {
+            let model = self.source.file.is_none().then(|| self.source.model(&settings, &self.radio, user));
+            Ok(Epoch { first_block, present, model: model.transpose().map_err(|error| error.to_string())?, settings })
+        };
+        self.source.scenario.timeline(user).into_iter().map(epoch).collect()
+    }
+
+    fn check_user(&self, user: u32) -> Result<(), Malformed> {
+        require!((user as usize) < self.users.len(), "user {user}: use a number below {}", self.users.len());
+        Ok(())
+    }
+
+    fn epochs(&self, user: u32, block: u64) -> Result<(&Epoch, &Epoch), Status> {
+        self.check_user(user)?;
+        let life = self.users[user as usize].get_or_init(|| self.life(user)).as_ref().map_err(Status::failed_precondition)?;
+        Ok((&life[0], &life[life.partition_point(|epoch| epoch.first_block <= block) - 1]))
+    }
+
+    /// Whether the user is switched on. One that the file has no row for never is.
+    pub(crate) fn is_present(&self, user: u32, block: u64) -> Result<bool, Status> {
+        let has_row = self.source.file.as_ref().is_none_or(|file| (user as usize) < file.users());
+        Ok(self.epochs(user, block)?.1.present && has_row)
+    }
+
+    pub(crate) fn link(&self, user: u32, block: u64) -> Result<Link, Status> {
+        let ((first, epoch), present) = (self.epochs(user, block)?, self.is_present(user, block)?);
+        let change = self.operator().change_at(user, block);
+        let blocked = change.blocked.unwrap_or(epoch.settings.blocked);
+        let blockage_db = change.blockage_db.unwrap_or(epoch.settings.blockage_db);
+
+        // The noise follows the channel that the user started with, so that a later one's loss shows.
+        let mean_energy = match (&first.model, &self.source.file) {
+            (Some(model), _) => model.mean_energy(),
+            (None, Some(file)) if present => file.mean_energy(user as usize),
+            _ => 0.0,
+        };
+        let noise_power = match (change.snr_db, self.source.scenario.replay.noise_floor_db) {
+            (None, Some(floor_db)) => from_db(floor_db),
+            (snr_db, _) => mean_energy / from_db(snr_db.unwrap_or(epoch.settings.snr_db)),
+        };
+        let mut channel = match (&epoch.model, &self.source.file) {
+            (Some(model), _) if present && !blocked => model.channel(block),
+            (None, Some(file)) if present && !blocked => (file.channel(user as usize, (block % file.blocks() as u64) as usize))
+                .map_err(|error| Status::data_loss(error.to_string()))?,
+            _ => Channel::zeros(self.radio.subcarriers, self.radio.array.antennas()),
+        };
+        if blockage_db > 0.0 {
+            channel.scale(from_db(-blockage_db / 2.0) as f32);
+        }
+        let support = epoch.model.as_ref().and_then(|model| model.support(block)).unwrap_or_default();
+        let truth = v1::UserTruth {
+            user,
+            noise_power,
+            support: support.into_iter().map(|beam| beam as u32).collect(),
+            snr_db: decibels(mean_energy / noise_power.max(f64::MIN_POSITIVE)),
+            blockage_db,
+            blocked,
+            ..Default::default()
+        };
+        Ok(Link { present, channel, truth })
+    }
+
+    /// A user's true channel.
+    pub fn channel(&self, user: u32, block: u64) -> Result<Channel, Status> {
+        Ok(self.link(user, block)?.channel)
+    }
+
+    /// What a monitor is told.
+    pub fn truth(&self, request: &v1::GetTruthRequest) -> Result<v1::Truth, Status> {
+        let bytes = request.users.len() * (self.radio.subcarriers * samples::SAMPLE_BYTES + 4) * self.radio.array.antennas();
+        if bytes > limits::MESSAGE_BYTES - (1 << 20) {
+            return Err(Status::resource_exhausted(format!("the answer would have {bytes} bytes: ask for fewer users at once")));
+        }
+        let truth = |&user: &u32| {
+            let link = self.link(user, request.block)?;
+            Ok(v1::UserTruth { channel: samples::pack_grid(&link.channel), ..link.truth })
+        };
+        Ok(v1::Truth { users: request.users.par_iter().map(truth).collect::<Result<_, Status>>()? })
+    }
+
+    /// Changes a user from the next block on, and returns that block.
+    pub fn set_user(&self, request: v1::SetUserRequest) -> Result<u64, Malformed> {
+        self.check_user(request.user)?;
+        for (name, value, range) in [("snr_db", request.snr_db, -50.0..=150.0), ("blockage_db", request.blockage_db, 0.0..=200.0)] {
+            let value = value.unwrap_or(0.0);
+            require!(range.contains(&value), "{name} cannot be {value}: use a number from {} to {}", range.start(), range.end());
+        }
+        let mut operator = self.operator();
+        let (first_block, before) = (operator.next_block, operator.change_at(request.user, u64::MAX));
+        let history = operator.changes.entry(request.user).or_default();
+        history.retain(|(block, _)| *block < first_block);
+        if history.len() == REMEMBERED_CHANGES {
+            history.pop_front();
+        }
+        let merged = v1::SetUserRequest {
+            user: request.user,
+            snr_db: request.snr_db.or(before.snr_db),
+            blockage_db: request.blockage_db.or(before.blockage_db),
+            blocked: request.blocked.or(before.blocked),
+        };
+        history.push_back((first_block, merged));
+        Ok(first_block)
+    }
+
+    /// Keeps the operators' changes when a base station starts its timeline anew.
+    pub(crate) fn inherit_changes(&self, earlier: &Arc<Self>) {
+        let latest = |(&user, history): (&u32, &VecDeque<(u64, v1::SetUserRequest)>)| Some((user, [(0, history.back()?.1)].into()));
+        self.operator().changes = earlier.operator().changes.iter().filter_map(latest).collect();
+    }
+
+    /// From now on no change can reach this block.
+    pub(crate) fn begin_block(&self, block: u64) {
+        self.operator().next_block = block.saturating_add(1);
+    }
+
+    fn operator(&self) -> MutexGuard<'_, Operator> {
+        self.operator.lock().expect("no holder panics")
+    }
+}
+
+impl Operator {
+    fn change_at(&self, user: u32, block: u64) -> v1::SetUserRequest {
+        let history = self.changes.get(&user).into_iter().flatten();
+        history.rev().find(|(first_block, _)| *first_block <= block).map(|(_, change)| *change).unwrap_or_default()
+    }
+}

@@ -1,0 +1,67 @@
+//! User equipment: returns what it hears from the emulator to the base station, and counts its bit errors.
+//!
+//! [`Receiver`] is all that a UE decides. [`Host`] keeps any number of UEs attached.
+
+mod host;
+mod receiver;
+
+use std::sync::Arc;
+
+use clap::Args;
+use csiloop_proto::limits;
+use csiloop_service::{
+    Address, BadInput, ConnectOptions, DEFAULT_BASE_STATION, DEFAULT_EMULATOR, ListenOptions, Listener, Shutdown, metrics_route,
+};
+use tokio::task::JoinSet;
+
+pub use host::Host;
+pub use receiver::Receiver;
+
+/// Attaches UEs to a base station, and keeps them attached
+#[derive(Args, Debug)]
+pub struct Options {
+    /// The base station
+    #[arg(long, env = "CSILOOP_BS", value_name = "ADDR", default_value = DEFAULT_BASE_STATION)]
+    bs: Address,
+    /// The emulator
+    #[arg(long, env = "CSILOOP_EMULATOR", value_name = "ADDR", default_value = DEFAULT_EMULATOR)]
+    emulator: Address,
+    /// UEs in this process
+    #[arg(long, env = "CSILOOP_COUNT", value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=4096))]
+    count: u32,
+    /// The name under which a UE returns. With several UEs, -0, -1, … are added [default: host and process id]
+    #[arg(long, env = "CSILOOP_NAME", allow_hyphen_values = true)]
+    name: Option<String>,
+    /// The first UE's user number, which picks its channel [default: the lowest free one]
+    #[arg(long, env = "CSILOOP_FIRST_USER", value_name = "N", value_parser = clap::value_parser!(u32).range(0..4096))]
+    first_user: Option<u32>,
+    /// Serve health and metrics here [default: nowhere]
+    #[arg(long, env = "CSILOOP_LISTEN", value_name = "ADDR")]
+    listen: Option<Address>,
+    #[command(flatten)]
+    connect: ConnectOptions,
+    #[command(flatten)]
+    access: ListenOptions,
+}
+
+impl Options {
+    /// Runs until `shutdown`.
+    pub async fn run(self, shutdown: Shutdown) -> anyhow::Result<()> {
+        let stem = self.name.unwrap_or_else(|| format!("{}-{}", gethostname::gethostname().to_string_lossy(), std::process::id()));
+        let name = |index: u32| if self.count == 1 { stem.clone() } else { format!("{stem}-{index}") };
+        limits::check_name(&name(self.count - 1)).map_err(BadInput::wrap)?;
+
+        let host = Arc::new(Host::new(&self.bs, &self.emulator, &self.connect)?);
+        let mut ues = JoinSet::new();
+        for index in 0..self.count {
+            ues.spawn(host.clone().run_ue(name(index), self.first_user.map(|first| first + index)));
+        }
+        match &self.listen {
+            Some(address) => {
+                let listener = Listener::bind(address, &self.access, self.connect.token.as_deref()).await?;
+                listener.serve(metrics_route(Default::default(), host.registry()), &[], shutdown).await
+            }
+            None => { shutdown.cancelled().await; Ok(()) }
+        }
+    }
+}
