@@ -84,7 +84,10 @@ impl Board {
         Some((latest.report.block, entry.clone(), latest.channels.get(&user)?.clone()))
     }
 
-    pub fn watch(&self, mut request: v1::WatchBlocksRequest) -> Result<mpsc::Receiver<Result<BlockOutcome, Status>>, Status> {
+    pub fn watch(
+        &self,
+        mut request: v1::WatchBlocksRequest,
+    ) -> Result<mpsc::Receiver<Result<BlockOutcome, Status>>, Status> {
         let mut state = self.state();
         state.watchers.retain(|watcher| !watcher.queue.is_closed());
         if state.watchers.len() >= WATCHERS {

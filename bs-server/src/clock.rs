@@ -22,10 +22,26 @@ pub(crate) type Dismissal = oneshot::Sender<Status>;
 
 /// What the network tells the clock. Every sender bounds the events that it has in flight.
 pub(crate) enum Event {
-    Attach { hello: v1::Hello, ticket: u64, dismissal: Dismissal, answer: oneshot::Sender<Result<u32, Status>> },
-    Message { from: v1::Listener, message: uplink_message::Kind, _permit: OwnedSemaphorePermit },
-    Detach { from: v1::Listener, cause: String },
-    LinkUp { layout: v1::CellLayout, file_users: u32, antenna: mpsc::Sender<v1::Transmission> },
+    Attach {
+        hello: v1::Hello,
+        ticket: u64,
+        dismissal: Dismissal,
+        answer: oneshot::Sender<Result<u32, Status>>,
+    },
+    Message {
+        from: v1::Listener,
+        message: uplink_message::Kind,
+        _permit: OwnedSemaphorePermit,
+    },
+    Detach {
+        from: v1::Listener,
+        cause: String,
+    },
+    LinkUp {
+        layout: v1::CellLayout,
+        file_users: u32,
+        antenna: mpsc::Sender<v1::Transmission>,
+    },
     LinkDown,
     Stop,
 }
@@ -59,7 +75,19 @@ pub(crate) struct Clock {
 impl Clock {
     pub fn new(settings: CellSettings, span: Span, board: Arc<Board>) -> Self {
         let roster = Roster::new(Instant::now());
-        Self { settings, span, board, roster, cell: None, antenna: None, running: None, scheduled: None, first_start: None, next_probe: None, roster_changed: false }
+        Self {
+            settings,
+            span,
+            board,
+            roster,
+            cell: None,
+            antenna: None,
+            running: None,
+            scheduled: None,
+            first_start: None,
+            next_probe: None,
+            roster_changed: false,
+        }
     }
 
     pub fn run(mut self, events: Receiver<Event>) {
@@ -113,7 +141,8 @@ impl Clock {
             Some((started, _)) => started,
             None => {
                 let needed = if self.first_start.is_none() { self.span.users.max(1) } else { 1 };
-                if cell.user_count() < needed || self.span.blocks.is_some_and(|blocks| cell.block() >= blocks) {
+                if cell.user_count() < needed || self.span.blocks.is_some_and(|blocks| cell.block() >= blocks)
+                {
                     self.scheduled = None;
                     return None;
                 }
@@ -197,7 +226,10 @@ impl Clock {
                     && let Ok((user, namesake)) = admitted
                 {
                     if let Some(namesake) = namesake {
-                        self.dismiss(namesake, Status::aborted(format!("a newer UE took the name {:?}", hello.name)));
+                        self.dismiss(
+                            namesake,
+                            Status::aborted(format!("a newer UE took the name {:?}", hello.name)),
+                        );
                     }
                     tracing::info!(user, name = ?hello.name, "a UE attached");
                     self.roster.insert(v1::Listener { user, ticket }, hello.name, dismissal, Instant::now());
@@ -205,7 +237,9 @@ impl Clock {
                 }
             }
             Event::Message { from, message, .. } if self.roster.holds(from) => self.receive(from, message),
-            Event::Detach { from, cause } if self.roster.holds(from) => self.dismiss(from.user, Status::unavailable(cause)),
+            Event::Detach { from, cause } if self.roster.holds(from) => {
+                self.dismiss(from.user, Status::unavailable(cause))
+            }
             Event::Message { .. } | Event::Detach { .. } => {}
             Event::LinkUp { layout, file_users, antenna } => self.link_up(layout, file_users, antenna),
             Event::LinkDown => self.lose_link(),
@@ -219,7 +253,10 @@ impl Clock {
         let (deadline, linked) = (self.deadline(), self.antenna.is_some());
         let disposition = match (&mut self.cell, message) {
             (Some(cell), uplink_message::Kind::Probe(probe)) if probe.id != 0 => {
-                if linked && let Some(state) = self.roster.probe_returned(from.user, probe.id, Instant::now(), deadline) {
+                if linked
+                    && let Some(state) =
+                        self.roster.probe_returned(from.user, probe.id, Instant::now(), deadline)
+                {
                     if state == UserState::Missed {
                         tracing::info!(user = from.user, name = ?self.roster.name(from.user), "caught up");
                     }
@@ -240,12 +277,22 @@ impl Clock {
     fn link_up(&mut self, layout: v1::CellLayout, file_users: u32, antenna: mpsc::Sender<v1::Transmission>) {
         let room = limits::users_for(layout.subcarriers as usize, layout.antennas as usize);
         self.roster.capacity = if file_users > 0 { room.min(file_users as usize) } else { room };
-        for user in self.roster.users().into_iter().filter(|&user| user as usize >= self.roster.capacity).collect::<Vec<_>>() {
-            self.dismiss(user, Status::resource_exhausted(format!("the cell has room for {} users", self.roster.capacity)));
+        for user in self
+            .roster
+            .users()
+            .into_iter()
+            .filter(|&user| user as usize >= self.roster.capacity)
+            .collect::<Vec<_>>()
+        {
+            self.dismiss(
+                user,
+                Status::resource_exhausted(format!("the cell has room for {} users", self.roster.capacity)),
+            );
         }
         if self.cell.as_ref().is_none_or(|cell| *cell.layout() != layout) {
             let block = self.cell.take().map_or(0, |cell| cell.block());
-            self.cell = Some(Cell::new(self.settings.clone(), layout, block).expect("the link checked the layout"));
+            self.cell =
+                Some(Cell::new(self.settings.clone(), layout, block).expect("the link checked the layout"));
             self.running = None;
         }
         self.lose_link();

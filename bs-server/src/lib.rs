@@ -19,7 +19,10 @@ mod workers;
 
 use clap::Args;
 use csiloop_scenarios::{BASE_STATION, ScenarioArgs};
-use csiloop_service::{Address, BadInput, ConnectOptions, Connector, DEFAULT_BASE_STATION, DEFAULT_EMULATOR, ListenOptions, Listener, Shutdown};
+use csiloop_service::{
+    Address, BadInput, ConnectOptions, Connector, DEFAULT_BASE_STATION, DEFAULT_EMULATOR, ListenOptions,
+    Listener, Shutdown,
+};
 
 pub use cell::{BlockOutcome, Cell, Disposition, Step, layout_for};
 pub use clock::Span;
@@ -56,6 +59,8 @@ impl Options {
         let emulator = (!self.no_cell).then(|| Connector::new(&self.emulator, &self.connect)).transpose()?;
         let mut base_station = BaseStation::new(settings, emulator).map_err(BadInput::wrap)?;
         base_station.max_requests = self.max_requests as usize;
-        base_station.serve(Listener::bind(&self.listen, &self.access, self.connect.token.as_deref()).await?, shutdown).await
+        base_station
+            .serve(Listener::bind(&self.listen, &self.access, self.connect.token.as_deref()).await?, shutdown)
+            .await
     }
 }

@@ -35,7 +35,12 @@ impl Link {
         let (retry, mut failures) = (Retry::new("the emulator", self.emulator.address()), 0);
         let mut client = AntennaClient::new(self.emulator.connection());
         loop {
-            let Err(status) = self.connect(&mut client, || { retry.succeeded(); failures = 0; }).await;
+            let Err(status) = self
+                .connect(&mut client, || {
+                    retry.succeeded();
+                    failures = 0;
+                })
+                .await;
             let _ = self.events.send(Event::LinkDown);
             self.board.set_link(Err(format!("{}: {}", self.emulator.address(), cause(&status))));
             retry.failed(&status, &mut failures).await;
@@ -45,7 +50,11 @@ impl Link {
         }
     }
 
-    async fn connect(&self, client: &mut AntennaClient<Connection>, connected: impl FnOnce()) -> Result<Infallible, Status> {
+    async fn connect(
+        &self,
+        client: &mut AntennaClient<Connection>,
+        connected: impl FnOnce(),
+    ) -> Result<Infallible, Status> {
         let file = client.describe(v1::DescribeRequest {}).await?.into_inner();
         let layout = layout_for(&self.settings, &file)?;
         let (antenna, outbound) = mpsc::channel(QUEUE);

@@ -55,8 +55,16 @@ impl Metrics {
     pub fn registry(&self) -> Registry {
         let mut registry = Registry::with_prefix("csiloop_bs");
         registry.register("users", "Attached UEs", self.users.clone());
-        registry.register("emulator_connected", "1 while the emulator can be used", self.emulator_connected.clone());
-        registry.register("block_seconds", "Wall time from a block's first pilots to its last answer", self.block_seconds.clone());
+        registry.register(
+            "emulator_connected",
+            "1 while the emulator can be used",
+            self.emulator_connected.clone(),
+        );
+        registry.register(
+            "block_seconds",
+            "Wall time from a block's first pilots to its last answer",
+            self.block_seconds.clone(),
+        );
         for (name, help, counter) in [
             ("blocks", "Blocks finished", &self.blocks),
             ("late_blocks", "Blocks that ended after their time", &self.late_blocks),
@@ -64,7 +72,11 @@ impl Metrics {
             ("estimates", "Channel estimates of the cell", &self.estimates),
             ("unreliable_estimates", "Those that failed their test", &self.unreliable),
             ("missed_deadlines", "Deadlines that users missed", &self.missed_deadlines),
-            ("dropped_feedback", "Messages that were late, repeated or not asked for", &self.dropped_feedback),
+            (
+                "dropped_feedback",
+                "Messages that were late, repeated or not asked for",
+                &self.dropped_feedback,
+            ),
             ("reconstructions", "Reconstruct calls answered with an estimate", &self.reconstructions),
             ("refused_reconstructions", "Reconstruct calls beyond the limit", &self.refusals),
         ] {

@@ -16,6 +16,7 @@ use crate::workers::Workers;
 pub(crate) struct Operator {
     pub board: Arc<Board>,
     pub workers: Arc<Workers>,
+    pub settings_toml: String,
 }
 
 #[tonic::async_trait]
@@ -23,19 +24,30 @@ impl base_station_server::BaseStation for Operator {
     type WatchBlocksStream = Replies<v1::BlockReport>;
 
     async fn get_status(&self, _: Request<v1::GetStatusRequest>) -> Result<Response<v1::CellStatus>, Status> {
-        Ok(Response::new(self.board.status()))
+        Ok(Response::new(v1::CellStatus { settings_toml: self.settings_toml.clone(), ..self.board.status() }))
     }
 
-    async fn get_estimate(&self, request: Request<v1::GetEstimateRequest>) -> Result<Response<v1::GetEstimateResponse>, Status> {
+    async fn get_estimate(
+        &self,
+        request: Request<v1::GetEstimateRequest>,
+    ) -> Result<Response<v1::GetEstimateResponse>, Status> {
         let v1::GetEstimateRequest { user, all_subcarriers } = request.into_inner();
-        let missing = || Status::not_found(format!("user {user} has no estimate: GetStatus lists the users and their states"));
+        let missing = || {
+            Status::not_found(format!(
+                "user {user} has no estimate: GetStatus lists the users and their states"
+            ))
+        };
         let (block, mut entry, channel) = self.board.estimate(user).ok_or_else(missing)?;
         if all_subcarriers > 0 {
             limits::check_interpolation(all_subcarriers as usize, channel.subcarriers(), channel.columns())?;
         }
         let _permit = self.workers.admit()?;
         let packing = self.workers.run(move || {
-            let channel = if all_subcarriers > 0 { Arc::new(interpolate(&channel, all_subcarriers as usize)) } else { channel };
+            let channel = if all_subcarriers > 0 {
+                Arc::new(interpolate(&channel, all_subcarriers as usize))
+            } else {
+                channel
+            };
             (channel.subcarriers() as u32, samples::pack_grid(&channel))
         });
         let estimate = entry.estimate.get_or_insert_default();
@@ -43,7 +55,10 @@ impl base_station_server::BaseStation for Operator {
         Ok(Response::new(v1::GetEstimateResponse { block, user: Some(entry) }))
     }
 
-    async fn watch_blocks(&self, request: Request<v1::WatchBlocksRequest>) -> Result<Response<Self::WatchBlocksStream>, Status> {
+    async fn watch_blocks(
+        &self,
+        request: Request<v1::WatchBlocksRequest>,
+    ) -> Result<Response<Self::WatchBlocksStream>, Status> {
         let (blocks, workers) = (self.board.watch(request.into_inner())?, self.workers.clone());
         let (parts, queue) = mpsc::channel(1);
         tokio::spawn(async move {
@@ -57,7 +72,11 @@ impl base_station_server::BaseStation for Operator {
 }
 
 /// Packs one part at a time, as the watcher reads them.
-async fn forward(mut blocks: mpsc::Receiver<Result<BlockOutcome, Status>>, parts: &mpsc::Sender<Result<v1::BlockReport, Status>>, workers: &Workers) {
+async fn forward(
+    mut blocks: mpsc::Receiver<Result<BlockOutcome, Status>>,
+    parts: &mpsc::Sender<Result<v1::BlockReport, Status>>,
+    workers: &Workers,
+) {
     while let Some(outcome) = blocks.recv().await {
         let (has_channels, mut rest) = match outcome {
             Ok(outcome) => (!outcome.channels.is_empty(), outcome.into_parts()),
@@ -65,7 +84,11 @@ async fn forward(mut blocks: mpsc::Receiver<Result<BlockOutcome, Status>>, parts
         };
         while rest.len() > 0 {
             let part;
-            (part, rest) = if has_channels { workers.run(move || (rest.next(), rest)).await } else { (rest.next(), rest) };
+            (part, rest) = if has_channels {
+                workers.run(move || (rest.next(), rest)).await
+            } else {
+                (rest.next(), rest)
+            };
             let _ = parts.send(Ok(part.expect("a part is left"))).await;
         }
     }

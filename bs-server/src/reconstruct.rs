@@ -4,14 +4,15 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
 use csiloop_phy::angle_delay::interpolate;
-use csiloop_phy::{Array, Estimator, Goal, Noise, Observation, PilotBook, PilotDesign, Samples, from_db};
+use csiloop_phy::{
+    Array, Engine, Estimator, Goal, Noise, Observation, PilotBook, PilotDesign, Samples, from_db,
+};
 use csiloop_proto::v1::{self, estimation_server, reconstruct_request::Pilots};
 use csiloop_proto::{Malformed, estimate_message, limits, require, samples};
 use prometheus_client::metrics::counter::Counter;
 use tokio::sync::OwnedSemaphorePermit;
 use tonic::{Request, Response, Status};
 
-use crate::cell::with_engine;
 use crate::workers::Workers;
 
 /// The pilots of one call, and all the named pilots that are kept, have at most this many entries.
@@ -30,12 +31,17 @@ impl Reconstructor {
     /// One call, on this thread.
     pub fn reconstruct(&self, request: &v1::ReconstructRequest) -> Result<v1::Estimate, Malformed> {
         let array = request.array.parse::<Array>().map_err(|error| Malformed(error.to_string()))?;
-        let (subcarriers, slots, antennas) = (request.subcarriers as usize, request.slots as usize, array.antennas());
+        let (subcarriers, slots, antennas) =
+            (request.subcarriers as usize, request.slots as usize, array.antennas());
         limits::check_sizes(subcarriers, antennas, slots)?;
         let entries = subcarriers * antennas * slots;
-        require!(entries <= PILOT_ENTRIES, "pilots of {entries} entries exceed the limit of {PILOT_ENTRIES} for one call");
+        require!(
+            entries <= PILOT_ENTRIES,
+            "pilots of {entries} entries exceed the limit of {PILOT_ENTRIES} for one call"
+        );
         limits::check_power("noise_power", request.noise_power)?;
-        let estimator = v1::Estimator::try_from(request.estimator).map_err(|error| Malformed(format!("estimator: {error}")))?;
+        let estimator = v1::Estimator::try_from(request.estimator)
+            .map_err(|error| Malformed(format!("estimator: {error}")))?;
         let mut goal = Goal::new(estimator.into());
         if let Some(db) = request.target_nmse_db {
             require!((-80.0..=0.0).contains(&db), "target_nmse_db is {db}: use -80 to 0");
@@ -46,13 +52,19 @@ impl Reconstructor {
         }
         let feedback: Samples = samples::unpack_grid("the feedback", &request.feedback, subcarriers, slots)?;
         let book = match &request.pilots {
-            Some(Pilots::NamedPilots(named)) => self.named((design_of(named, goal.estimator)?, named.seed, array, subcarriers, slots)),
-            Some(Pilots::PilotSamples(bytes)) => Arc::new(PilotBook::from_row_major(array, subcarriers, &samples::unpack("the pilots", bytes, entries)?)),
+            Some(Pilots::NamedPilots(named)) => {
+                self.named((design_of(named, goal.estimator)?, named.seed, array, subcarriers, slots))
+            }
+            Some(Pilots::PilotSamples(bytes)) => Arc::new(PilotBook::from_row_major(
+                array,
+                subcarriers,
+                &samples::unpack("the pilots", bytes, entries)?,
+            )),
             None => return Err(Malformed("no pilots: give pilot_samples or named_pilots".to_owned())),
         };
 
         let observation = Observation::new(book.all(), &feedback, Noise::known(request.noise_power));
-        let mut estimate = with_engine(|engine| engine.acquire(&observation, goal, &[])).estimate;
+        let mut estimate = Engine::with_local(|engine| engine.acquire(&observation, goal, &[])).estimate;
         if request.all_subcarriers > 0 {
             estimate.channel = interpolate(&estimate.channel, request.all_subcarriers as usize);
         }
@@ -68,7 +80,8 @@ impl Reconstructor {
         let book = Arc::new(PilotBook::draw(design, seed, array, subcarriers, slots));
         let mut books = books();
         books.push_front((name, book.clone()));
-        let entries = |((_, _, array, subcarriers, slots), _): &(BookName, _)| array.antennas() * subcarriers * slots;
+        let entries =
+            |((_, _, array, subcarriers, slots), _): &(BookName, _)| array.antennas() * subcarriers * slots;
         while books.len() > KEPT_BOOKS || books.iter().map(entries).sum::<usize>() > PILOT_ENTRIES {
             books.pop_back();
         }
@@ -77,11 +90,15 @@ impl Reconstructor {
 }
 
 fn design_of(named: &v1::NamedPilots, estimator: Estimator) -> Result<PilotDesign, Malformed> {
-    Ok(match v1::PilotDesign::try_from(named.design).map_err(|error| Malformed(format!("design: {error}")))? {
-        v1::PilotDesign::Unspecified => estimator.pilot_design(),
-        v1::PilotDesign::RandomPhase => PilotDesign::RandomPhase,
-        v1::PilotDesign::Orthogonal => PilotDesign::Orthogonal,
-    })
+    Ok(
+        match v1::PilotDesign::try_from(named.design)
+            .map_err(|error| Malformed(format!("design: {error}")))?
+        {
+            v1::PilotDesign::Unspecified => estimator.pilot_design(),
+            v1::PilotDesign::RandomPhase => PilotDesign::RandomPhase,
+            v1::PilotDesign::Orthogonal => PilotDesign::Orthogonal,
+        },
+    )
 }
 
 pub(crate) struct Estimation {
@@ -98,7 +115,10 @@ pub(crate) fn admit(workers: &Workers, mut request: Request<()>) -> Result<Reque
 
 #[tonic::async_trait]
 impl estimation_server::Estimation for Estimation {
-    async fn reconstruct(&self, request: Request<v1::ReconstructRequest>) -> Result<Response<v1::Estimate>, Status> {
+    async fn reconstruct(
+        &self,
+        request: Request<v1::ReconstructRequest>,
+    ) -> Result<Response<v1::Estimate>, Status> {
         let reconstructor = self.reconstructor.clone();
         let estimate = self.workers.run(move || reconstructor.reconstruct(request.get_ref())).await?;
         self.answered.inc();

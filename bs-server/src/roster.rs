@@ -46,19 +46,31 @@ impl<Stream> Roster<Stream> {
         limits::check_name(&hello.name)?;
         let namesake = self.entries.iter().find(|(_, entry)| entry.name == hello.name).map(|(&user, _)| user);
         if namesake.is_some() && hello.keep_namesake {
-            return Err(Status::already_exists(format!("another UE is named {:?}: give each its own --name", hello.name)));
+            return Err(Status::already_exists(format!(
+                "another UE is named {:?}: give each its own --name",
+                hello.name
+            )));
         }
-        let is_free = |user: &u32| (*user as usize) < self.capacity && (!self.entries.contains_key(user) || namesake == Some(*user));
+        let is_free = |user: &u32| {
+            (*user as usize) < self.capacity && (!self.entries.contains_key(user) || namesake == Some(*user))
+        };
         let user = match hello.number {
             Some(Number::RequiredUser(user)) if is_free(&user) => Some(user),
             Some(Number::RequiredUser(user)) if self.entries.contains_key(&user) => {
-                return Err(Status::already_exists(format!("user number {user} is taken: give another --first-user, or none")));
+                return Err(Status::already_exists(format!(
+                    "user number {user} is taken: give another --first-user, or none"
+                )));
             }
             Some(Number::RequiredUser(_)) => None,
             Some(Number::PreferredUser(user)) if namesake.is_none() && is_free(&user) => Some(user),
             _ => namesake.into_iter().chain(0..self.capacity as u32).find(is_free),
         };
-        let full = || Status::resource_exhausted(format!("the cell has room for user numbers below {}, and none to give", self.capacity));
+        let full = || {
+            Status::resource_exhausted(format!(
+                "the cell has room for user numbers below {}, and none to give",
+                self.capacity
+            ))
+        };
         Ok((user.ok_or_else(full)?, namesake))
     }
 
@@ -109,8 +121,15 @@ impl<Stream> Roster<Stream> {
     }
 
     /// Takes a returned probe. If it shows that the user has caught up, gives the state that it was in.
-    pub fn probe_returned(&mut self, user: u32, id: u64, now: Instant, deadline: Duration) -> Option<UserState> {
-        let in_time = self.mark(now).checked_sub(id).is_some_and(|age| Duration::from_micros(age) <= deadline);
+    pub fn probe_returned(
+        &mut self,
+        user: u32,
+        id: u64,
+        now: Instant,
+        deadline: Duration,
+    ) -> Option<UserState> {
+        let in_time =
+            self.mark(now).checked_sub(id).is_some_and(|age| Duration::from_micros(age) <= deadline);
         self.entries.get_mut(&user)?.idle.take_if(|_| in_time).map(|idle| idle.state)
     }
 
@@ -121,7 +140,8 @@ impl<Stream> Roster<Stream> {
 
     /// One entry per attached UE, named: from `served`, which ascends by user, or else its standing here.
     pub fn complete(&self, served: Vec<v1::UserReport>) -> Vec<v1::UserReport> {
-        let mut served: BTreeMap<u32, v1::UserReport> = served.into_iter().map(|report| (report.user, report)).collect();
+        let mut served: BTreeMap<u32, v1::UserReport> =
+            served.into_iter().map(|report| (report.user, report)).collect();
         let report = |(&user, entry): (&u32, &Entry<Stream>)| {
             let idle = |state: UserState| v1::UserReport { user, state: state.into(), ..Default::default() };
             let report = match &entry.idle {
@@ -140,7 +160,12 @@ mod tests {
 
     use super::*;
 
-    fn attach(roster: &mut Roster<()>, name: &str, number: Option<Number>, keep_namesake: bool) -> Result<u32, Code> {
+    fn attach(
+        roster: &mut Roster<()>,
+        name: &str,
+        number: Option<Number>,
+        keep_namesake: bool,
+    ) -> Result<u32, Code> {
         let hello = v1::Hello { name: name.to_owned(), number, keep_namesake };
         let (user, namesake) = roster.admit(&hello).map_err(|status| status.code())?;
         namesake.and_then(|namesake| roster.remove(namesake));
@@ -158,7 +183,10 @@ mod tests {
         assert_eq!(attach(&mut roster, "a", None, true), Err(Code::AlreadyExists));
         assert_eq!(attach(&mut roster, "a", None, false), Ok(2));
         assert_eq!(attach(&mut roster, "c", Some(Number::PreferredUser(3)), false), Ok(3));
-        assert_eq!(attach(&mut roster, "d", Some(Number::RequiredUser(4)), false), Err(Code::ResourceExhausted));
+        assert_eq!(
+            attach(&mut roster, "d", Some(Number::RequiredUser(4)), false),
+            Err(Code::ResourceExhausted)
+        );
         assert_eq!(attach(&mut roster, "d", None, false), Ok(1));
         assert_eq!(attach(&mut roster, "e", None, false), Err(Code::ResourceExhausted));
         assert_eq!(attach(&mut roster, "line\nbreak", None, false), Err(Code::InvalidArgument));
@@ -173,7 +201,10 @@ mod tests {
         assert_eq!(roster.probe(start, 0), None);
         assert_eq!(roster.probe_returned(0, first, start + second, second / 2), None);
         let later = roster.probe(start + second, 0).unwrap().probe.unwrap().id;
-        assert_eq!(roster.probe_returned(0, later, start + second * 5 / 4, second / 2), Some(UserState::Waiting));
+        assert_eq!(
+            roster.probe_returned(0, later, start + second * 5 / 4, second / 2),
+            Some(UserState::Waiting)
+        );
         assert_eq!(roster.next_probe(), None);
     }
 }

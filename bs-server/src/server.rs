@@ -46,9 +46,18 @@ impl BaseStation {
     /// Serves on `listener` until `shutdown`.
     pub async fn serve(self, listener: Listener, shutdown: Shutdown) -> anyhow::Result<()> {
         let board = Arc::new(Board::default());
-        let workers = Arc::new(Workers::new(self.max_requests, self.emulator.is_some(), board.metrics.refusals.clone())?);
-        let estimation = Estimation { reconstructor: Arc::default(), workers: workers.clone(), answered: board.metrics.reconstructions.clone() };
-        let estimation = estimation_server::EstimationServer::new(estimation).max_decoding_message_size(MESSAGE_BYTES);
+        let workers = Arc::new(Workers::new(
+            self.max_requests,
+            self.emulator.is_some(),
+            board.metrics.refusals.clone(),
+        )?);
+        let estimation = Estimation {
+            reconstructor: Arc::default(),
+            workers: workers.clone(),
+            answered: board.metrics.reconstructions.clone(),
+        };
+        let estimation =
+            estimation_server::EstimationServer::new(estimation).max_decoding_message_size(MESSAGE_BYTES);
         let gate = workers.clone();
         let routes = Routes::new(InterceptedService::new(estimation, move |request| admit(&gate, request)));
         let routes = metrics_route(routes, board.metrics.registry());
@@ -57,10 +66,21 @@ impl BaseStation {
         };
 
         let (events, inbox) = std::sync::mpsc::channel();
-        let levels = self.settings.feedback_bits.and_then(Quantiser::gaussian).map(|quantiser| quantiser.levels().to_vec());
-        let feedback_bytes = self.settings.subcarriers.unwrap_or(limits::SUBCARRIERS) * self.settings.slot_limit() * SAMPLE_BYTES;
-        let uplink = uplink_server::UplinkServer::new(Uplink::new(events.clone(), levels.unwrap_or_default()));
-        let operator = base_station_server::BaseStationServer::new(Operator { board: board.clone(), workers });
+        let levels = self
+            .settings
+            .feedback_bits
+            .and_then(Quantiser::gaussian)
+            .map(|quantiser| quantiser.levels().to_vec());
+        let feedback_bytes = self.settings.subcarriers.unwrap_or(limits::SUBCARRIERS)
+            * self.settings.slot_limit()
+            * SAMPLE_BYTES;
+        let uplink =
+            uplink_server::UplinkServer::new(Uplink::new(events.clone(), levels.unwrap_or_default()));
+        let operator = base_station_server::BaseStationServer::new(Operator {
+            board: board.clone(),
+            workers,
+            settings_toml: self.settings.to_toml(),
+        });
         let routes = (routes.add_service(uplink.max_decoding_message_size(feedback_bytes + (1 << 16))))
             .add_service(operator.max_decoding_message_size(1 << 16));
 
@@ -78,7 +98,8 @@ impl BaseStation {
             board.close(Some(Status::unavailable("the base station is stopping")));
             Ok(())
         };
-        let services = [estimation_server::SERVICE_NAME, base_station_server::SERVICE_NAME, uplink_server::SERVICE_NAME];
+        let services =
+            [estimation_server::SERVICE_NAME, base_station_server::SERVICE_NAME, uplink_server::SERVICE_NAME];
         tokio::try_join!(cell, listener.serve(routes, &services, shutdown.clone())).map(drop)
     }
 }

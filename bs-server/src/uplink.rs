@@ -37,8 +37,15 @@ impl Uplink {
 impl uplink_server::Uplink for Uplink {
     type AttachStream = Replies<v1::Attachment>;
 
-    async fn attach(&self, request: Request<Streaming<v1::UplinkMessage>>) -> Result<Response<Self::AttachStream>, Status> {
-        let call = self.calls.clone().try_acquire_owned().map_err(|_| Status::resource_exhausted("too many UEs are attaching"))?;
+    async fn attach(
+        &self,
+        request: Request<Streaming<v1::UplinkMessage>>,
+    ) -> Result<Response<Self::AttachStream>, Status> {
+        let call = self
+            .calls
+            .clone()
+            .try_acquire_owned()
+            .map_err(|_| Status::resource_exhausted("too many UEs are attaching"))?;
         let mut inbound = request.into_inner();
         let first = tokio::time::timeout(HELLO_TIMEOUT, inbound.message()).await.unwrap_or(Ok(None))?;
         let Some(uplink_message::Kind::Hello(hello)) = first.and_then(|message| message.kind) else {
@@ -73,7 +80,8 @@ async fn attend(
     let in_flight = Arc::new(Semaphore::new(MESSAGES_IN_FLIGHT));
     let forward = async {
         while let Some(message) = inbound.message().await? {
-            let message = message.kind.ok_or_else(|| Status::invalid_argument("a message of no known kind"))?;
+            let message =
+                message.kind.ok_or_else(|| Status::invalid_argument("a message of no known kind"))?;
             let _permit = in_flight.clone().acquire_owned().await.map_err(|_| stopping())?;
             events.send(Event::Message { from, message, _permit }).map_err(|_| stopping())?;
         }

@@ -17,7 +17,11 @@ pub(crate) struct Workers {
 impl Workers {
     /// `beside_cell` says whether there is a cell to give way to.
     pub fn new(limit: usize, beside_cell: bool, refusals: Counter) -> anyhow::Result<Self> {
-        let yield_to_cell = move |_| if beside_cell { lower_thread_priority() };
+        let yield_to_cell = move |_| {
+            if beside_cell {
+                lower_thread_priority()
+            }
+        };
         let pool = rayon::ThreadPoolBuilder::new().start_handler(yield_to_cell).build()?;
         Ok(Self { pool, places: Arc::new(Semaphore::new(limit)), limit, refusals })
     }
@@ -26,7 +30,10 @@ impl Workers {
     pub fn admit(&self) -> Result<OwnedSemaphorePermit, Status> {
         self.places.clone().try_acquire_owned().map_err(|_| {
             self.refusals.inc();
-            Status::resource_exhausted(format!("{} calls are in progress: slow down, or raise --max-requests", self.limit))
+            Status::resource_exhausted(format!(
+                "{} calls are in progress: slow down, or raise --max-requests",
+                self.limit
+            ))
         })
     }
 

@@ -27,7 +27,13 @@ pub struct Options {
     #[command(flatten)]
     scenario: ScenarioArgs<EMULATOR>,
     /// The token to demand of base stations and operators
-    #[arg(long, env = "CSILOOP_TOKEN", value_name = "TOKEN", hide_env_values = true, help_heading = "Access")]
+    #[arg(
+        long,
+        env = "CSILOOP_TOKEN",
+        value_name = "TOKEN",
+        hide_env_values = true,
+        help_heading = "Access"
+    )]
     token: Option<String>,
     #[command(flatten)]
     access: ListenOptions,
@@ -37,6 +43,7 @@ impl Options {
     /// Serves until `shutdown`.
     pub async fn run(self, shutdown: Shutdown) -> anyhow::Result<()> {
         let source = Source::open(self.scenario.load().map_err(BadInput::wrap)?)?;
-        serve(source, Listener::bind(&self.listen, &self.access, self.token.as_deref()).await?, shutdown).await
+        serve(source, Listener::bind(&self.listen, &self.access, self.token.as_deref()).await?, shutdown)
+            .await
     }
 }

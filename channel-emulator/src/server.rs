@@ -33,7 +33,11 @@ pub async fn serve(source: Source, listener: Listener, shutdown: Shutdown) -> an
     let mut registry = Registry::with_prefix("csiloop_emulator");
     registry.register("listeners", "UEs that are listening", listeners.count.clone());
     registry.register("receptions", "Receptions delivered", listeners.delivered.clone());
-    registry.register("dropped_receptions", "Receptions for UEs that were not listening or not reading", listeners.dropped.clone());
+    registry.register(
+        "dropped_receptions",
+        "Receptions for UEs that were not listening or not reading",
+        listeners.dropped.clone(),
+    );
 
     let emulator = Arc::new(Emulator {
         source,
@@ -43,9 +47,15 @@ pub async fn serve(source: Source, listener: Listener, shutdown: Shutdown) -> an
         truth_calls: Semaphore::new(TRUTH_CALLS),
         shutdown: shutdown.clone(),
     });
-    let routes = Routes::new(air_server::AirServer::from_arc(emulator.clone()).max_decoding_message_size(1 << 10))
-        .add_service(antenna_server::AntennaServer::from_arc(emulator.clone()).max_decoding_message_size(MESSAGE_BYTES))
-        .add_service(emulator_server::EmulatorServer::from_arc(emulator).max_decoding_message_size(1 << 16));
+    let routes =
+        Routes::new(air_server::AirServer::from_arc(emulator.clone()).max_decoding_message_size(1 << 10))
+            .add_service(
+                antenna_server::AntennaServer::from_arc(emulator.clone())
+                    .max_decoding_message_size(MESSAGE_BYTES),
+            )
+            .add_service(
+                emulator_server::EmulatorServer::from_arc(emulator).max_decoding_message_size(1 << 16),
+            );
     let services = [air_server::SERVICE_NAME, antenna_server::SERVICE_NAME, emulator_server::SERVICE_NAME];
     let closing = shutdown.clone();
     tokio::spawn(async move {
@@ -65,7 +75,9 @@ impl Emulator {
     /// Makes `world` the current one, and ends the call of the base station before.
     fn begin_session(&self, world: &Arc<World>) -> Shutdown {
         let ended = self.shutdown.child_token();
-        if let Some((earlier, call)) = self.session.lock().expect("no holder panics").replace((world.clone(), ended.clone())) {
+        if let Some((earlier, call)) =
+            self.session.lock().expect("no holder panics").replace((world.clone(), ended.clone()))
+        {
             world.inherit_changes(&earlier);
             call.cancel();
         }
@@ -74,7 +86,10 @@ impl Emulator {
 }
 
 /// Runs arithmetic on a pool, away from the thread that moves messages.
-async fn compute<T: Send + 'static>(pool: Option<&rayon::ThreadPool>, work: impl FnOnce() -> T + Send + 'static) -> T {
+async fn compute<T: Send + 'static>(
+    pool: Option<&rayon::ThreadPool>,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> T {
     let (sender, result) = oneshot::channel();
     let job = move || drop(sender.send(work()));
     match pool {
@@ -84,7 +99,11 @@ async fn compute<T: Send + 'static>(pool: Option<&rayon::ThreadPool>, work: impl
     result.await.expect("a panic on the pool ends the process")
 }
 
-async fn relay(mut air: Air, mut inbound: Streaming<v1::Transmission>, listeners: &Listeners) -> Result<(), Status> {
+async fn relay(
+    mut air: Air,
+    mut inbound: Streaming<v1::Transmission>,
+    listeners: &Listeners,
+) -> Result<(), Status> {
     while let Some(transmission) = inbound.message().await? {
         let deliveries;
         (air, deliveries) = compute(None, move || {
@@ -105,15 +124,20 @@ impl antenna_server::Antenna for Emulator {
         Ok(Response::new(self.source.description()))
     }
 
-    async fn transmit(&self, request: Request<Streaming<v1::Transmission>>) -> Result<Response<Self::TransmitStream>, Status> {
+    async fn transmit(
+        &self,
+        request: Request<Streaming<v1::Transmission>>,
+    ) -> Result<Response<Self::TransmitStream>, Status> {
         let peer = request.remote_addr().map(|peer| peer.to_string()).unwrap_or_default();
         let mut inbound = request.into_inner();
-        let Some(transmission::Kind::Layout(layout)) = inbound.message().await?.and_then(|first| first.kind) else {
+        let Some(transmission::Kind::Layout(layout)) = inbound.message().await?.and_then(|first| first.kind)
+        else {
             return Err(Status::invalid_argument("the first transmission must be the layout"));
         };
         let source = self.source.clone();
         let world = Arc::new(compute(None, move || World::new(&source, &layout)).await?);
-        let (ended, shutdown, listeners) = (self.begin_session(&world), self.shutdown.clone(), self.listeners.clone());
+        let (ended, shutdown, listeners) =
+            (self.begin_session(&world), self.shutdown.clone(), self.listeners.clone());
         tracing::info!(peer, "a base station connected");
 
         let (answers, queue) = mpsc::channel(2);
@@ -138,7 +162,10 @@ impl antenna_server::Antenna for Emulator {
 impl air_server::Air for Emulator {
     type ListenStream = Replies<v1::Reception>;
 
-    async fn listen(&self, request: Request<v1::ListenRequest>) -> Result<Response<Self::ListenStream>, Status> {
+    async fn listen(
+        &self,
+        request: Request<v1::ListenRequest>,
+    ) -> Result<Response<Self::ListenStream>, Status> {
         self.listeners.add(request.get_ref().ticket).map(Response::new)
     }
 }
@@ -146,13 +173,25 @@ impl air_server::Air for Emulator {
 #[tonic::async_trait]
 impl emulator_server::Emulator for Emulator {
     async fn get_truth(&self, request: Request<v1::GetTruthRequest>) -> Result<Response<v1::Truth>, Status> {
-        let busy = |_| Status::resource_exhausted(format!("{TRUTH_CALLS} calls for the truth are running: try again"));
+        let busy = |_| {
+            Status::resource_exhausted(format!("{TRUTH_CALLS} calls for the truth are running: try again"))
+        };
         let _permit = self.truth_calls.try_acquire().map_err(busy)?;
         let world = self.world()?;
         compute(Some(&self.background), move || world.truth(request.get_ref())).await.map(Response::new)
     }
 
-    async fn set_user(&self, request: Request<v1::SetUserRequest>) -> Result<Response<v1::SetUserResponse>, Status> {
+    async fn get_scenario(
+        &self,
+        _: Request<v1::GetScenarioRequest>,
+    ) -> Result<Response<v1::GetScenarioResponse>, Status> {
+        Ok(Response::new(v1::GetScenarioResponse { toml: self.source.scenario.to_toml() }))
+    }
+
+    async fn set_user(
+        &self,
+        request: Request<v1::SetUserRequest>,
+    ) -> Result<Response<v1::SetUserResponse>, Status> {
         Ok(Response::new(v1::SetUserResponse { first_block: self.world()?.set_user(request.into_inner())? }))
     }
 }

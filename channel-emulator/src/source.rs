@@ -22,12 +22,16 @@ impl Source {
         let mut source = Self { scenario, file: None };
         source.distinct_users().try_for_each(|user| {
             let timeline = source.scenario.timeline(user);
-            timeline.iter().try_for_each(|(_, _, settings)| settings.channel.parse::<Model>().map(drop).map_err(BadInput::wrap))
+            timeline.iter().try_for_each(|(_, _, settings)| {
+                settings.channel.parse::<Model>().map(drop).map_err(BadInput::wrap)
+            })
         })?;
         source.file = source.open_file(source.scenario.cell.array).map_err(Self::blame)?;
         if let Some(file) = &source.file {
-            Array::line(file.antennas()).map_err(|error| BadInput(format!("the channel file's {error}. Check --axes")))?;
-            limits::check_sizes(file.subcarriers(), file.antennas(), 1).map_err(|error| BadInput(format!("the channel file has {error}")))?;
+            Array::line(file.antennas())
+                .map_err(|error| BadInput(format!("the channel file's {error}. Check --axes")))?;
+            limits::check_sizes(file.subcarriers(), file.antennas(), 1)
+                .map_err(|error| BadInput(format!("the channel file has {error}")))?;
             file.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
         }
         Ok(source)
@@ -50,8 +54,13 @@ impl Source {
 
     /// The same file under another scenario, which spares a sweep from reading it again.
     pub fn with_scenario(&self, scenario: Scenario) -> anyhow::Result<Self> {
-        let same_file = scenario.replay == self.scenario.replay && scenario.cell.array == self.scenario.cell.array;
-        if same_file && self.file.is_some() { Ok(Self { scenario, file: self.file.clone() }) } else { Self::open(scenario) }
+        let same_file =
+            scenario.replay == self.scenario.replay && scenario.cell.array == self.scenario.cell.array;
+        if same_file && self.file.is_some() {
+            Ok(Self { scenario, file: self.file.clone() })
+        } else {
+            Self::open(scenario)
+        }
     }
 
     /// The scenario.
@@ -73,7 +82,12 @@ impl Source {
         groups.flat_map(|group| group.users.starts()).chain([u32::MAX])
     }
 
-    pub(crate) fn model(&self, settings: &UserSettings, radio: &Radio, user: u32) -> Result<Box<dyn UserChannel>, ModelError> {
+    pub(crate) fn model(
+        &self,
+        settings: &UserSettings,
+        radio: &Radio,
+        user: u32,
+    ) -> Result<Box<dyn UserChannel>, ModelError> {
         let mut parameters = Parameters::default();
         parameters.sparsity = settings.sparsity.range();
         parameters.scattered = settings.support == Support::Scattered;
@@ -83,6 +97,12 @@ impl Source {
         parameters.angular_spread_deg = settings.angular_spread_deg;
         parameters.table_angles = settings.table_angles;
         parameters.distance_m = settings.distance_m;
-        csiloop_propagation::build(settings.channel.parse()?, &parameters, radio, self.scenario.cell.seed, user)
+        csiloop_propagation::build(
+            settings.channel.parse()?,
+            &parameters,
+            radio,
+            self.scenario.cell.seed,
+            user,
+        )
     }
 }

@@ -54,7 +54,11 @@ impl World {
     }
 
     /// The same physical channels, sampled on another number of subcarriers.
-    pub fn on_subcarriers(source: &Source, layout: &v1::CellLayout, subcarriers: usize) -> Result<Self, Status> {
+    pub fn on_subcarriers(
+        source: &Source,
+        layout: &v1::CellLayout,
+        subcarriers: usize,
+    ) -> Result<Self, Status> {
         let array = layout.checked_array()?;
         let mut source = source.clone();
         if let Some(file) = &source.file {
@@ -69,7 +73,9 @@ impl World {
             }
             // A tool's antenna order can be undone only once the array's shape is known.
             if source.scenario.replay.layout.is_some() && described.array != array.to_string() {
-                source.file = source.open_file(Some(array)).map_err(|error| Status::failed_precondition(error.to_string()))?;
+                source.file = source
+                    .open_file(Some(array))
+                    .map_err(|error| Status::failed_precondition(error.to_string()))?;
             }
         }
         let radio = Radio {
@@ -83,7 +89,11 @@ impl World {
         };
         let users = (0..limits::users_for(subcarriers, array.antennas())).map(|_| OnceLock::new()).collect();
         let world = Self { source, radio, users, operator: Mutex::default() };
-        world.source.distinct_users().try_for_each(|user| world.life(user).map(drop)).map_err(Status::failed_precondition)?;
+        world
+            .source
+            .distinct_users()
+            .try_for_each(|user| world.life(user).map(drop))
+            .map_err(Status::failed_precondition)?;
         Ok(world)
     }
 
@@ -94,7 +104,12 @@ impl World {
     fn life(&self, user: u32) -> Result<Vec<Epoch>, String> {
         let epoch = |(first_block, present, settings)| {
             let model = self.source.file.is_none().then(|| self.source.model(&settings, &self.radio, user));
-            Ok(Epoch { first_block, present, model: model.transpose().map_err(|error| error.to_string())?, settings })
+            Ok(Epoch {
+                first_block,
+                present,
+                model: model.transpose().map_err(|error| error.to_string())?,
+                settings,
+            })
         };
         self.source.scenario.timeline(user).into_iter().map(epoch).collect()
     }
@@ -106,7 +121,10 @@ impl World {
 
     fn epochs(&self, user: u32, block: u64) -> Result<(&Epoch, &Epoch), Status> {
         self.check_user(user)?;
-        let life = self.users[user as usize].get_or_init(|| self.life(user)).as_ref().map_err(Status::failed_precondition)?;
+        let life = self.users[user as usize]
+            .get_or_init(|| self.life(user))
+            .as_ref()
+            .map_err(Status::failed_precondition)?;
         Ok((&life[0], &life[life.partition_point(|epoch| epoch.first_block <= block) - 1]))
     }
 
@@ -134,8 +152,9 @@ impl World {
         };
         let mut channel = match (&epoch.model, &self.source.file) {
             (Some(model), _) if present && !blocked => model.channel(block),
-            (None, Some(file)) if present && !blocked => (file.channel(user as usize, (block % file.blocks() as u64) as usize))
-                .map_err(|error| Status::data_loss(error.to_string()))?,
+            (None, Some(file)) if present && !blocked => (file
+                .channel(user as usize, (block % file.blocks() as u64) as usize))
+            .map_err(|error| Status::data_loss(error.to_string()))?,
             _ => Channel::zeros(self.radio.subcarriers, self.radio.array.antennas()),
         };
         if blockage_db > 0.0 {
@@ -161,9 +180,13 @@ impl World {
 
     /// What a monitor is told.
     pub fn truth(&self, request: &v1::GetTruthRequest) -> Result<v1::Truth, Status> {
-        let bytes = request.users.len() * (self.radio.subcarriers * samples::SAMPLE_BYTES + 4) * self.radio.array.antennas();
+        let bytes = request.users.len()
+            * (self.radio.subcarriers * samples::SAMPLE_BYTES + 4)
+            * self.radio.array.antennas();
         if bytes > limits::MESSAGE_BYTES - (1 << 20) {
-            return Err(Status::resource_exhausted(format!("the answer would have {bytes} bytes: ask for fewer users at once")));
+            return Err(Status::resource_exhausted(format!(
+                "the answer would have {bytes} bytes: ask for fewer users at once"
+            )));
         }
         let truth = |&user: &u32| {
             let link = self.link(user, request.block)?;
@@ -175,9 +198,16 @@ impl World {
     /// Changes a user from the next block on, and returns that block.
     pub fn set_user(&self, request: v1::SetUserRequest) -> Result<u64, Malformed> {
         self.check_user(request.user)?;
-        for (name, value, range) in [("snr_db", request.snr_db, -50.0..=150.0), ("blockage_db", request.blockage_db, 0.0..=200.0)] {
+        for (name, value, range) in
+            [("snr_db", request.snr_db, -50.0..=150.0), ("blockage_db", request.blockage_db, 0.0..=200.0)]
+        {
             let value = value.unwrap_or(0.0);
-            require!(range.contains(&value), "{name} cannot be {value}: use a number from {} to {}", range.start(), range.end());
+            require!(
+                range.contains(&value),
+                "{name} cannot be {value}: use a number from {} to {}",
+                range.start(),
+                range.end()
+            );
         }
         let mut operator = self.operator();
         let (first_block, before) = (operator.next_block, operator.change_at(request.user, u64::MAX));
@@ -198,7 +228,9 @@ impl World {
 
     /// Keeps the operators' changes when a base station starts its timeline anew.
     pub(crate) fn inherit_changes(&self, earlier: &Arc<Self>) {
-        let latest = |(&user, history): (&u32, &VecDeque<(u64, v1::SetUserRequest)>)| Some((user, [(0, history.back()?.1)].into()));
+        let latest = |(&user, history): (&u32, &VecDeque<(u64, v1::SetUserRequest)>)| {
+            Some((user, [(0, history.back()?.1)].into()))
+        };
         self.operator().changes = earlier.operator().changes.iter().filter_map(latest).collect();
     }
 
@@ -215,6 +247,10 @@ impl World {
 impl Operator {
     fn change_at(&self, user: u32, block: u64) -> v1::SetUserRequest {
         let history = self.changes.get(&user).into_iter().flatten();
-        history.rev().find(|(first_block, _)| *first_block <= block).map(|(_, change)| *change).unwrap_or_default()
+        history
+            .rev()
+            .find(|(first_block, _)| *first_block <= block)
+            .map(|(_, change)| *change)
+            .unwrap_or_default()
     }
 }

@@ -80,13 +80,16 @@ impl PilotBook {
     pub fn from_row_major(array: Array, subcarriers: usize, values: &[Complex32]) -> Self {
         let antennas = array.antennas();
         let slots = values.len() / (subcarriers * antennas);
-        let slot = |g: usize| Channel::from_fn(subcarriers, antennas, |p, m| values[(p * slots + g) * antennas + m]);
+        let slot =
+            |g: usize| Channel::from_fn(subcarriers, antennas, |p, m| values[(p * slots + g) * antennas + m]);
         Self::new(array, (0..slots).map(slot).collect())
     }
 
     /// The pilots as `[subcarrier, slot, antenna]`, with the antenna running fastest.
     pub fn to_row_major(&self) -> Vec<Complex32> {
-        (0..self.all().subcarriers()).flat_map(|p| self.slots.iter().flat_map(move |slot| slot.row(p))).collect()
+        (0..self.all().subcarriers())
+            .flat_map(|p| self.slots.iter().flat_map(move |slot| slot.row(p)))
+            .collect()
     }
 
     /// Computes DSAMP's sensing matrices now, so that the first estimate does not have to.

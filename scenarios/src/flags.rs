@@ -59,9 +59,9 @@ impl<const FLAGS: u8> ScenarioArgs<FLAGS> {
         Ok(scenario)
     }
 
-    /// Whether a scenario or any setting was given.
-    pub fn is_given(&self) -> bool {
-        self.source.is_some() || !self.overrides.is_empty()
+    /// Whether a flag or a variable gave this setting.
+    pub fn sets(&self, key: &str) -> bool {
+        self.overrides.iter().any(|(name, _)| *name == key)
     }
 
     fn flags() -> impl Iterator<Item = (&'static str, &'static Key, Table)> {

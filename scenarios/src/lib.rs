@@ -88,9 +88,4 @@ impl Scenario {
         }
         table.to_string()
     }
-
-    /// A scenario with nothing but what the base station may know.
-    pub fn only_cell(&self) -> Self {
-        Self { cell: self.cell.clone(), ..Self::default() }
-    }
 }

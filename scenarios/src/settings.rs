@@ -7,7 +7,7 @@ use csiloop_phy::{Array, Estimator, Goal, Thresholds, from_db};
 use serde::{Deserialize, Serialize};
 
 use crate::ScenarioError;
-use crate::keys::section;
+use crate::keys::{Section, section};
 use crate::values::Sparsity;
 
 /// How blocks follow each other.
@@ -208,6 +208,11 @@ impl CellSettings {
         let default =
             || if self.pace == Some(Pace::Realtime) { (16..).find(coprime).unwrap_or(1) } else { 1 };
         self.sample_every.unwrap_or_else(default)
+    }
+
+    /// The text of a scenario file with these settings, and nothing about the channels.
+    pub fn to_toml(&self) -> String {
+        self.table().to_string()
     }
 
     /// What the estimators aim for.

@@ -96,8 +96,12 @@ pub fn run_program(logs: &LogOptions, main: impl AsyncFnOnce(Shutdown) -> anyhow
 }
 
 /// The whole `main` of a program whose command line is `Options`.
-pub fn parse_and_run<Options: Args>(name: &'static str, main: impl AsyncFnOnce(Options, Shutdown) -> anyhow::Result<()>) -> ExitCode {
-    let command = Options::augment_args(LogOptions::augment_args(clap::Command::new(name)).next_help_heading(None));
+pub fn parse_and_run<Options: Args>(
+    name: &'static str,
+    main: impl AsyncFnOnce(Options, Shutdown) -> anyhow::Result<()>,
+) -> ExitCode {
+    let command =
+        Options::augment_args(LogOptions::augment_args(clap::Command::new(name)).next_help_heading(None));
     let matches = command.version(env!("CARGO_PKG_VERSION")).get_matches();
     let logs = LogOptions::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let options = Options::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());

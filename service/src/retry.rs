@@ -28,7 +28,9 @@ pub fn cause(error: &(dyn Error + 'static)) -> String {
 
 /// A status code as gRPC's documentation writes it, such as `RESOURCE_EXHAUSTED`.
 pub fn code_name(code: Code) -> String {
-    let spaced = |(index, letter): (usize, char)| (index > 0 && letter.is_uppercase()).then_some('_').into_iter().chain([letter]);
+    let spaced = |(index, letter): (usize, char)| {
+        (index > 0 && letter.is_uppercase()).then_some('_').into_iter().chain([letter])
+    };
     format!("{code:?}").chars().enumerate().flat_map(spaced).collect::<String>().to_uppercase()
 }
 
@@ -44,7 +46,12 @@ pub struct Retry {
 impl Retry {
     /// `peer` says what is expected at the address, such as "the emulator".
     pub fn new(peer: &'static str, address: &Address) -> Self {
-        Self { peer, address: address.clone(), causes: Mutex::new(Some(Vec::new())), failures: Mutex::default() }
+        Self {
+            peer,
+            address: address.clone(),
+            causes: Mutex::new(Some(Vec::new())),
+            failures: Mutex::default(),
+        }
     }
 
     /// Notes that the link works.

@@ -44,7 +44,9 @@ impl Drop for Attached<'_> {
 }
 
 async fn in_time<T>(call: impl Future<Output = Result<T, Status>>) -> Result<T, Status> {
-    tokio::time::timeout(ANSWER_TIMEOUT, call).await.unwrap_or_else(|_| Err(Status::deadline_exceeded("it does not answer")))
+    tokio::time::timeout(ANSWER_TIMEOUT, call)
+        .await
+        .unwrap_or_else(|_| Err(Status::deadline_exceeded("it does not answer")))
 }
 
 impl Host {
@@ -52,7 +54,8 @@ impl Host {
     pub fn new(base_station: &Address, emulator: &Address, options: &ConnectOptions) -> anyhow::Result<Self> {
         Ok(Self {
             uplink: UplinkClient::new(Connector::new(base_station, options)?.connection()),
-            air: AirClient::new(Connector::new(emulator, options)?.connection()).max_decoding_message_size(MESSAGE_BYTES),
+            air: AirClient::new(Connector::new(emulator, options)?.connection())
+                .max_decoding_message_size(MESSAGE_BYTES),
             base_station: Retry::new("the base station", base_station),
             emulator: Retry::new("the emulator", emulator),
             attached: Gauge::default(),
@@ -64,7 +67,10 @@ impl Host {
     /// The calls that failed, by the name of their gRPC status.
     pub fn failures(&self) -> std::collections::BTreeMap<String, u64> {
         let mut failures = self.base_station.failures();
-        self.emulator.failures().into_iter().for_each(|(code, count)| *failures.entry(code).or_default() += count);
+        self.emulator
+            .failures()
+            .into_iter()
+            .for_each(|(code, count)| *failures.entry(code).or_default() += count);
         failures
     }
 
@@ -78,7 +84,8 @@ impl Host {
 
     /// Runs one UE until it is dropped. `user` is a user number to insist on.
     pub async fn run_ue(self: Arc<Self>, name: String, user: Option<u32>) -> Infallible {
-        let mut hello = v1::Hello { name, number: user.map(hello::Number::RequiredUser), keep_namesake: false };
+        let mut hello =
+            v1::Hello { name, number: user.map(hello::Number::RequiredUser), keep_namesake: false };
         let mut failures = 0;
         loop {
             let Err(status) = self.attach(&mut hello, &mut failures).await;
@@ -92,7 +99,8 @@ impl Host {
     async fn attach(&self, hello: &mut v1::Hello, failures: &mut u32) -> Result<Infallible, Status> {
         let (uplink, outbound) = mpsc::channel(QUEUE);
         let _ = uplink.try_send(uplink_message::Kind::Hello(hello.clone()).into());
-        let mut inbound = in_time(self.uplink.clone().attach(ReceiverStream::new(outbound))).await?.into_inner();
+        let mut inbound =
+            in_time(self.uplink.clone().attach(ReceiverStream::new(outbound))).await?.into_inner();
         let ended = || Status::unavailable("it ended the attachment");
         let attachment = in_time(inbound.message()).await?.ok_or_else(ended)?;
         let receiver = Receiver::new(&attachment)?;
@@ -123,8 +131,15 @@ impl Host {
         }
     }
 
-    async fn listen(&self, ticket: u64, receiver: &Receiver, uplink: &mpsc::Sender<v1::UplinkMessage>, failures: &mut u32) -> Result<Infallible, Status> {
-        let mut receptions = in_time(self.air.clone().listen(v1::ListenRequest { ticket })).await?.into_inner();
+    async fn listen(
+        &self,
+        ticket: u64,
+        receiver: &Receiver,
+        uplink: &mpsc::Sender<v1::UplinkMessage>,
+        failures: &mut u32,
+    ) -> Result<Infallible, Status> {
+        let mut receptions =
+            in_time(self.air.clone().listen(v1::ListenRequest { ticket })).await?.into_inner();
         while let Some(reception) = receptions.message().await? {
             let answer = receiver.answer(reception)?;
             self.emulator.succeeded();

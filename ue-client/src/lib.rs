@@ -10,7 +10,8 @@ use std::sync::Arc;
 use clap::Args;
 use csiloop_proto::limits;
 use csiloop_service::{
-    Address, BadInput, ConnectOptions, DEFAULT_BASE_STATION, DEFAULT_EMULATOR, ListenOptions, Listener, Shutdown, metrics_route,
+    Address, BadInput, ConnectOptions, DEFAULT_BASE_STATION, DEFAULT_EMULATOR, ListenOptions, Listener,
+    Shutdown, metrics_route,
 };
 use tokio::task::JoinSet;
 
@@ -47,7 +48,9 @@ pub struct Options {
 impl Options {
     /// Runs until `shutdown`.
     pub async fn run(self, shutdown: Shutdown) -> anyhow::Result<()> {
-        let stem = self.name.unwrap_or_else(|| format!("{}-{}", gethostname::gethostname().to_string_lossy(), std::process::id()));
+        let stem = self.name.unwrap_or_else(|| {
+            format!("{}-{}", gethostname::gethostname().to_string_lossy(), std::process::id())
+        });
         let name = |index: u32| if self.count == 1 { stem.clone() } else { format!("{stem}-{index}") };
         limits::check_name(&name(self.count - 1)).map_err(BadInput::wrap)?;
 
@@ -61,7 +64,10 @@ impl Options {
                 let listener = Listener::bind(address, &self.access, self.connect.token.as_deref()).await?;
                 listener.serve(metrics_route(Default::default(), host.registry()), &[], shutdown).await
             }
-            None => { shutdown.cancelled().await; Ok(()) }
+            None => {
+                shutdown.cancelled().await;
+                Ok(())
+            }
         }
     }
 }

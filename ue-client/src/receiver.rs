@@ -2,9 +2,9 @@
 
 use csiloop_phy::Quantiser;
 use csiloop_phy::downlink::Payload;
+use csiloop_proto::Malformed;
 use csiloop_proto::samples::{self, SAMPLE_BYTES};
 use csiloop_proto::v1::{self, feedback, reception, uplink_message};
-use csiloop_proto::Malformed;
 
 /// One attached UE.
 #[derive(Clone, Debug)]
@@ -16,8 +16,14 @@ impl Receiver {
     /// Follows what the base station asked for at attachment.
     pub fn new(attachment: &v1::Attachment) -> Result<Self, Malformed> {
         let levels = &attachment.quantiser_levels;
-        let unusable = || Malformed(format!("{} quantiser levels: they must ascend, and be 2, 4, 8, … in number", levels.len()));
-        let quantiser = (!levels.is_empty()).then(|| Quantiser::from_levels(levels.clone()).ok_or_else(unusable));
+        let unusable = || {
+            Malformed(format!(
+                "{} quantiser levels: they must ascend, and be 2, 4, 8, … in number",
+                levels.len()
+            ))
+        };
+        let quantiser =
+            (!levels.is_empty()).then(|| Quantiser::from_levels(levels.clone()).ok_or_else(unusable));
         Ok(Self { quantiser: quantiser.transpose()? })
     }
 
@@ -34,12 +40,17 @@ impl Receiver {
     fn feed_back(&self, pilots: v1::PilotReception) -> Result<v1::Feedback, Malformed> {
         let unpack = |what, bytes: &[u8]| samples::unpack(what, bytes, bytes.len() / SAMPLE_BYTES);
         let silence = unpack("the silent samples", &pilots.silent_samples)?;
-        let noise_energy: f64 = silence.iter().map(|x| f64::from(x.re).powi(2) + f64::from(x.im).powi(2)).sum();
+        let noise_energy: f64 =
+            silence.iter().map(|x| f64::from(x.re).powi(2) + f64::from(x.im).powi(2)).sum();
         let form = match &self.quantiser {
             None => feedback::Form::Samples(pilots.samples),
             Some(quantiser) => {
                 let packed = quantiser.encode(&unpack("the pilot samples", &pilots.samples)?);
-                feedback::Form::Quantised(v1::QuantisedSamples { codes: packed.codes.into(), scale: packed.scale, error_power: packed.error_power })
+                feedback::Form::Quantised(v1::QuantisedSamples {
+                    codes: packed.codes.into(),
+                    scale: packed.scale,
+                    error_power: packed.error_power,
+                })
             }
         };
         Ok(v1::Feedback {
@@ -54,7 +65,13 @@ impl Receiver {
 
 fn count_errors(data: v1::DataReception) -> Result<v1::DataReport, Malformed> {
     let payload = Payload::try_from(data.payload.unwrap_or_default())?;
-    let received = samples::unpack_grid("the data samples", &data.samples, payload.gain_profile.len(), payload.slots())?;
+    let received =
+        samples::unpack_grid("the data samples", &data.samples, payload.gain_profile.len(), payload.slots())?;
     let count = payload.count_errors(&received);
-    Ok(v1::DataReport { block: data.block, bits: count.bits, bit_errors: count.errors, error_power: count.error_power })
+    Ok(v1::DataReport {
+        block: data.block,
+        bits: count.bits,
+        bit_errors: count.errors,
+        error_power: count.error_power,
+    })
 }

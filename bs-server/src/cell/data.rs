@@ -30,9 +30,18 @@ impl Cell {
         let candidate = |user: u32| {
             let estimate = self.users[&user].reliable_estimate().expect("only reliable users are offered");
             let channel = estimate.channel.select_subcarriers(&subcarriers);
-            Candidate { channel, noise_power: self.users[&user].measured_noise(), predicted_nmse: estimate.predicted_nmse }
+            Candidate {
+                channel,
+                noise_power: self.users[&user].measured_noise(),
+                predicted_nmse: estimate.predicted_nmse,
+            }
         };
-        let reliable: Vec<u32> = self.users.iter().filter(|(_, user)| user.reliable_estimate().is_some()).map(|(&number, _)| number).collect();
+        let reliable: Vec<u32> = self
+            .users
+            .iter()
+            .filter(|(_, user)| user.reliable_estimate().is_some())
+            .map(|(&number, _)| number)
+            .collect();
         let (chosen, candidates) = self.scheduler.choose(&reliable, self.settings.streams, candidate);
         if chosen.is_empty() {
             return Vec::new();
@@ -42,14 +51,27 @@ impl Cell {
         let (mut streams, mut points) = (Vec::new(), Vec::new());
         for (index, (number, candidate)) in chosen.iter().zip(&candidates).enumerate() {
             let mut stream = Stream::new(self.settings.seed, Purpose::Payload, *number, self.block, 0);
-            let payload = Payload::draw(&mut stream, self.settings.modulation, precoder.gain_profile(index, &candidate.channel), slots);
+            let payload = Payload::draw(
+                &mut stream,
+                self.settings.modulation,
+                precoder.gain_profile(index, &candidate.channel),
+                slots,
+            );
             let user = self.users.get_mut(number).expect("chosen from these users");
-            user.schedule(index as u32, ((slots - 1) * subcarriers.len()) as u64 * u64::from(payload.modulation.bits()));
+            user.schedule(
+                index as u32,
+                ((slots - 1) * subcarriers.len()) as u64 * u64::from(payload.modulation.bits()),
+            );
             points.push(payload.points());
             streams.push(v1::DataStream { listener: Some(user.listener), payload: Some(payload.into()) });
         }
         let samples = samples::pack_grids(&precoder.transmit(&points));
-        let burst = v1::DataBurst { block: self.block, subcarriers: self.downlink_settings().subcarriers, samples, streams };
+        let burst = v1::DataBurst {
+            block: self.block,
+            subcarriers: self.downlink_settings().subcarriers,
+            samples,
+            streams,
+        };
         vec![transmission::Kind::Data(burst).into()]
     }
 }

@@ -25,32 +25,68 @@ pub(super) struct Burst {
 
 impl Burst {
     /// Checks and unpacks the answer to `slots`, and passes it through the noise of the feedback link.
-    pub fn decode(message: &v1::Feedback, slots: Range<usize>, user: u32, context: &Context, quantiser: Option<&Quantiser>) -> Result<Self, Malformed> {
+    pub fn decode(
+        message: &v1::Feedback,
+        slots: Range<usize>,
+        user: u32,
+        context: &Context,
+        quantiser: Option<&Quantiser>,
+    ) -> Result<Self, Malformed> {
         let subcarriers = context.book.all().subcarriers();
         let count = subcarriers * slots.len();
         limits::check_power("noise_power", message.noise_power)?;
         let (values, bytes, mut added_noise) = match (&message.form, quantiser) {
-            (Some(Form::Samples(bytes)), None) => (samples::unpack("the feedback", bytes, count)?, bytes.len(), 0.0),
+            (Some(Form::Samples(bytes)), None) => {
+                (samples::unpack("the feedback", bytes, count)?, bytes.len(), 0.0)
+            }
             (Some(Form::Quantised(packed)), Some(quantiser)) => {
                 limits::check_power("error_power", packed.error_power)?;
                 let values = quantiser.decode(&packed.codes, packed.scale, count).ok_or_else(|| {
-                    Malformed(format!("the feedback has {} bytes of codes: send {}", packed.codes.len(), quantiser.bytes(count)))
+                    Malformed(format!(
+                        "the feedback has {} bytes of codes: send {}",
+                        packed.codes.len(),
+                        quantiser.bytes(count)
+                    ))
                 })?;
                 samples::check_values("the scaled feedback", &values)?;
                 (values, packed.codes.len(), packed.error_power)
             }
-            (_, None) => return Err(Malformed("the feedback has no raw samples: this cell does not quantise".to_owned())),
-            (_, Some(_)) => return Err(Malformed("the feedback is not quantised: use the Attachment's levels".to_owned())),
+            (_, None) => {
+                return Err(Malformed(
+                    "the feedback has no raw samples: this cell does not quantise".to_owned(),
+                ));
+            }
+            (_, Some(_)) => {
+                return Err(Malformed(
+                    "the feedback is not quantised: use the Attachment's levels".to_owned(),
+                ));
+            }
         };
         let mut samples = Samples::from_row_major(subcarriers, slots.len(), &values);
         if let Some(snr_db) = context.settings.feedback_snr_db {
             // The UE sends its samples at a fixed power, so the link's noise is relative to theirs.
             let power = samples.power() / from_db(snr_db);
-            let mut stream = Stream::new(context.settings.seed, Purpose::FeedbackNoise, user, context.block, slots.start as u64);
-            samples.add_scaled(&Samples::from_fn(subcarriers, slots.len(), |_, _| stream.gaussian()), (power.sqrt() as f32).into());
+            let mut stream = Stream::new(
+                context.settings.seed,
+                Purpose::FeedbackNoise,
+                user,
+                context.block,
+                slots.start as u64,
+            );
+            samples.add_scaled(
+                &Samples::from_fn(subcarriers, slots.len(), |_, _| stream.gaussian()),
+                (power.sqrt() as f32).into(),
+            );
             added_noise += power;
         }
-        Ok(Self { slots, samples, added_noise, measured_noise: message.noise_power, noise_samples: message.noise_samples, bits: 8 * bytes as u64 })
+        Ok(Self {
+            slots,
+            samples,
+            added_noise,
+            measured_noise: message.noise_power,
+            noise_samples: message.noise_samples,
+            bits: 8 * bytes as u64,
+        })
     }
 }
 
@@ -100,7 +136,8 @@ impl Collected {
 
     pub fn noise(&self, segment: &Segment) -> Noise {
         let mut noise = Noise::measured(self.measured_noise(), self.noise_samples as usize);
-        let deviation = (noise.power * noise.uncertainty).hypot(segment.added_noise * QUANTISATION_UNCERTAINTY);
+        let deviation =
+            (noise.power * noise.uncertainty).hypot(segment.added_noise * QUANTISATION_UNCERTAINTY);
         noise.power += segment.added_noise;
         noise.uncertainty = deviation / noise.power.max(f64::MIN_POSITIVE);
         noise

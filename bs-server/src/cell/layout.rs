@@ -5,12 +5,18 @@ use csiloop_scenarios::CellSettings;
 
 /// Adopts the file's sizes where the settings give none. The emulator refuses those that do not fit.
 pub fn layout_for(settings: &CellSettings, file: &v1::Description) -> Result<v1::CellLayout, Malformed> {
-    let array = settings.array.or_else(|| file.array.parse().ok()).unwrap_or_else(|| settings.array_or_default());
+    let array =
+        settings.array.or_else(|| file.array.parse().ok()).unwrap_or_else(|| settings.array_or_default());
     let of_file = Some(file.subcarriers as usize).filter(|&subcarriers| subcarriers > 0);
     let subcarriers = settings.subcarriers.or(of_file).unwrap_or_else(|| settings.subcarriers_or_default());
     limits::check_sizes(subcarriers, array.antennas(), settings.slot_limit())?;
-    let data_bytes = settings.data_subcarriers.min(subcarriers) * (settings.data_slots + 1) * (array.antennas() * samples::SAMPLE_BYTES + 5 * settings.streams);
-    require!(data_bytes < limits::MESSAGE_BYTES, "a block's data would take {data_bytes} bytes: lower data_subcarriers or data_slots");
+    let data_bytes = settings.data_subcarriers.min(subcarriers)
+        * (settings.data_slots + 1)
+        * (array.antennas() * samples::SAMPLE_BYTES + 5 * settings.streams);
+    require!(
+        data_bytes < limits::MESSAGE_BYTES,
+        "a block's data would take {data_bytes} bytes: lower data_subcarriers or data_slots"
+    );
     Ok(v1::CellLayout {
         array: array.to_string(),
         antennas: array.antennas() as u32,

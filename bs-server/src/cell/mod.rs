@@ -25,7 +25,6 @@ use rayon::prelude::*;
 
 pub use layout::layout_for;
 pub use outcome::BlockOutcome;
-pub(crate) use user::with_engine;
 
 use plan::{Plan, Planner};
 use user::{Context, User};
@@ -85,8 +84,18 @@ impl Cell {
         let (array, subcarriers) = (layout.checked_array()?, layout.subcarriers as usize);
         let design = settings.estimator.pilot_design();
         // Tracking by angle and delay learns more from slots that it has not just seen.
-        let fresh_slots = if design == PilotDesign::Orthogonal { 64.min((1 << 23) / (subcarriers * array.antennas())) } else { 0 };
-        let book = PilotBook::draw(design, settings.seed, array, subcarriers, settings.slot_limit().max(fresh_slots));
+        let fresh_slots = if design == PilotDesign::Orthogonal {
+            64.min((1 << 23) / (subcarriers * array.antennas()))
+        } else {
+            0
+        };
+        let book = PilotBook::draw(
+            design,
+            settings.seed,
+            array,
+            subcarriers,
+            settings.slot_limit().max(fresh_slots),
+        );
         book.prepare();
         Ok(Self {
             quantiser: settings.feedback_bits.and_then(Quantiser::gaussian),
@@ -118,7 +127,12 @@ impl Cell {
     /// What an emulator has to be sent after the layout, before any block.
     pub fn setup(&mut self) -> Vec<v1::Transmission> {
         self.planner.forget_registration();
-        let slot = |(slot, pilots)| v1::BookSlots { book: COMMON_BOOK, first_slot: slot, samples: samples::pack_grid(pilots), flat: false };
+        let slot = |(slot, pilots)| v1::BookSlots {
+            book: COMMON_BOOK,
+            first_slot: slot,
+            samples: samples::pack_grid(pilots),
+            flat: false,
+        };
         (0..).zip(self.book.slots()).map(|entry| transmission::Kind::Book(slot(entry)).into()).collect()
     }
 
@@ -152,14 +166,28 @@ impl Cell {
     /// Takes one message from a UE. After an error, nothing has changed.
     pub fn receive(&mut self, user: u32, message: uplink_message::Kind) -> Result<Disposition, Malformed> {
         let block = match &message {
-            uplink_message::Kind::Hello(_) => return Err(Malformed("a second Hello: send it only once".to_owned())),
+            uplink_message::Kind::Hello(_) => {
+                return Err(Malformed("a second Hello: send it only once".to_owned()));
+            }
             uplink_message::Kind::Probe(probe) => probe.block,
             uplink_message::Kind::Feedback(feedback) => feedback.block,
             uplink_message::Kind::DataReport(report) => report.block,
         };
-        require!(block <= self.block, "an answer for block {block}, but the cell is at block {}: return the number received", self.block);
-        let Some(user) = self.users.get_mut(&user).filter(|_| block == self.block) else { return Ok(Disposition::Dropped) };
-        let context = Context { settings: &self.settings, book: &self.book, book_slot: self.book_slot, plan: &self.plan, block };
+        require!(
+            block <= self.block,
+            "an answer for block {block}, but the cell is at block {}: return the number received",
+            self.block
+        );
+        let Some(user) = self.users.get_mut(&user).filter(|_| block == self.block) else {
+            return Ok(Disposition::Dropped);
+        };
+        let context = Context {
+            settings: &self.settings,
+            book: &self.book,
+            book_slot: self.book_slot,
+            plan: &self.plan,
+            block,
+        };
         let before = user.due();
         let disposition = user.receive(message, &context, self.quantiser.as_ref())?;
         self.due -= before - user.due();
@@ -193,24 +221,49 @@ impl Cell {
     fn call_roll(&mut self) -> Vec<v1::Transmission> {
         let listeners: Vec<v1::Listener> = self.users.values_mut().filter_map(User::begin_block).collect();
         let probe = Some(v1::Probe { block: self.block, ..Default::default() });
-        (!listeners.is_empty()).then(|| transmission::Kind::Probe(v1::ProbeBurst { probe, listeners }).into()).into_iter().collect()
+        (!listeners.is_empty())
+            .then(|| transmission::Kind::Probe(v1::ProbeBurst { probe, listeners }).into())
+            .into_iter()
+            .collect()
     }
 
     fn plan_pilots(&mut self) -> Vec<v1::Transmission> {
-        let needs: Vec<_> = self.users.values().filter_map(|user| user.need(&self.settings, self.block)).collect();
+        let needs: Vec<_> =
+            self.users.values().filter_map(|user| user.need(&self.settings, self.block)).collect();
         let registration;
         (self.plan, registration) = self.planner.plan(&self.settings, self.block, &needs);
         let next_slot = self.book_slot + std::mem::take(&mut self.common_slots);
-        self.book_slot = if next_slot + self.settings.slot_limit() <= self.book.slots().len() { next_slot } else { 0 };
+        self.book_slot =
+            if next_slot + self.settings.slot_limit() <= self.book.slots().len() { next_slot } else { 0 };
 
-        let context = Context { settings: &self.settings, book: &self.book, book_slot: self.book_slot, plan: &self.plan, block: self.block };
+        let context = Context {
+            settings: &self.settings,
+            book: &self.book,
+            book_slot: self.book_slot,
+            plan: &self.plan,
+            block: self.block,
+        };
         self.users.values_mut().for_each(|user| user.start(&context));
-        let book = registration.map(|samples| v1::BookSlots { book: ADAPTED_BOOK, first_slot: 0, samples: samples::pack_grids(&samples), flat: true });
-        book.map(|book| transmission::Kind::Book(book).into()).into_iter().chain(self.requested_pilots()).collect()
+        let book = registration.map(|samples| v1::BookSlots {
+            book: ADAPTED_BOOK,
+            first_slot: 0,
+            samples: samples::pack_grids(&samples),
+            flat: true,
+        });
+        book.map(|book| transmission::Kind::Book(book).into())
+            .into_iter()
+            .chain(self.requested_pilots())
+            .collect()
     }
 
     fn estimate(&mut self) -> Vec<v1::Transmission> {
-        let context = Context { settings: &self.settings, book: &self.book, book_slot: self.book_slot, plan: &self.plan, block: self.block };
+        let context = Context {
+            settings: &self.settings,
+            book: &self.book,
+            book_slot: self.book_slot,
+            plan: &self.plan,
+            block: self.block,
+        };
         let unsettled: Vec<&mut User> = self.users.values_mut().filter(|user| user.is_unsettled()).collect();
         unsettled.into_par_iter().with_max_len(1).for_each(|user| user.estimate(&context));
         self.requested_pilots().into_iter().collect()
@@ -220,16 +273,29 @@ impl Cell {
     fn requested_pilots(&mut self) -> Option<v1::Transmission> {
         let mut ranges: BTreeMap<(usize, usize), Vec<v1::Listener>> = BTreeMap::new();
         for user in self.users.values() {
-            user.awaited_slots().iter().for_each(|slots| ranges.entry((slots.start, slots.end)).or_default().push(user.listener));
+            user.awaited_slots()
+                .iter()
+                .for_each(|slots| ranges.entry((slots.start, slots.end)).or_default().push(user.listener));
         }
         let adapted = self.plan.adapted_slots();
         self.common_slots = ranges.keys().map(|(_, end)| end - adapted).fold(self.common_slots, usize::max);
         let burst = |((first, end), listeners): ((usize, usize), _)| {
-            let (book, book_slot) = if first < adapted { (ADAPTED_BOOK, first) } else { (COMMON_BOOK, self.book_slot + first - adapted) };
-            v1::PilotBurst { book, book_slot: book_slot as u32, first_slot: first as u32, slots: (end - first) as u32, listeners }
+            let (book, book_slot) = if first < adapted {
+                (ADAPTED_BOOK, first)
+            } else {
+                (COMMON_BOOK, self.book_slot + first - adapted)
+            };
+            v1::PilotBurst {
+                book,
+                book_slot: book_slot as u32,
+                first_slot: first as u32,
+                slots: (end - first) as u32,
+                listeners,
+            }
         };
         let bursts: Vec<v1::PilotBurst> = ranges.into_iter().map(burst).collect();
-        (!bursts.is_empty()).then(|| transmission::Kind::Pilots(v1::PilotBursts { block: self.block, bursts }).into())
+        (!bursts.is_empty())
+            .then(|| transmission::Kind::Pilots(v1::PilotBursts { block: self.block, bursts }).into())
     }
 
     fn pilot_slots(&self) -> usize {

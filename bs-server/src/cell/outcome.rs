@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use csiloop_phy::Channel;
+use csiloop_phy::{Channel, PilotDesign};
 use csiloop_proto::samples::{self, SAMPLE_BYTES};
 use csiloop_proto::v1::{self, ChannelSelection};
 
@@ -24,13 +24,15 @@ pub struct BlockOutcome {
 
 impl Cell {
     pub(super) fn finish(&mut self) -> BlockOutcome {
-        let tracking_slots = self.plan.adapted_slots() + self.users.values().map(User::tracking_slots).max().unwrap_or(0);
+        let tracking_slots =
+            self.plan.adapted_slots() + self.users.values().map(User::tracking_slots).max().unwrap_or(0);
         let mut report = v1::BlockReport {
             block: self.block,
             layout: Some(self.layout.clone()),
             acquisition_slots: (self.pilot_slots() - tracking_slots) as u32,
             tracking_slots: tracking_slots as u32,
             adapted_beam_power: self.plan.adapted.as_ref().map_or(0.0, |pilots| pilots.beam_power()),
+            orthogonal_pilots: self.settings.estimator.pilot_design() == PilotDesign::Orthogonal,
             sampled: self.is_sampled(),
             downlink: Some(self.downlink_settings()),
             ..Default::default()
@@ -48,7 +50,10 @@ impl Cell {
 
 impl BlockOutcome {
     fn channel_bytes(&self) -> usize {
-        self.report.layout.as_ref().map_or(0, |layout| (layout.subcarriers * layout.antennas) as usize * SAMPLE_BYTES)
+        self.report
+            .layout
+            .as_ref()
+            .map_or(0, |layout| (layout.subcarriers * layout.antennas) as usize * SAMPLE_BYTES)
     }
 
     /// About the memory that it holds.
@@ -72,13 +77,19 @@ impl BlockOutcome {
 
     /// The report with its channels, in parts that each fit a message.
     pub fn into_parts(mut self) -> impl ExactSizeIterator<Item = v1::BlockReport> + Send {
-        let per_part = if self.channels.is_empty() { usize::MAX } else { (PART_BYTES / self.channel_bytes().max(1)).max(1) };
+        let per_part = if self.channels.is_empty() {
+            usize::MAX
+        } else {
+            (PART_BYTES / self.channel_bytes().max(1)).max(1)
+        };
         let mut users = std::mem::take(&mut self.report.users).into_iter();
         let parts = users.len().div_ceil(per_part).max(1);
         (0..parts).map(move |part| {
             let mut users: Vec<v1::UserReport> = users.by_ref().take(per_part).collect();
             for entry in &mut users {
-                if let (Some(estimate), Some(channel)) = (&mut entry.estimate, self.channels.remove(&entry.user)) {
+                if let (Some(estimate), Some(channel)) =
+                    (&mut entry.estimate, self.channels.remove(&entry.user))
+                {
                     estimate.channel = samples::pack_grid(&channel);
                 }
             }

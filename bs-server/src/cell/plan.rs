@@ -55,7 +55,12 @@ impl Planner {
     }
 
     /// The plan, and adapted pilots that the emulator does not have yet.
-    pub fn plan(&mut self, settings: &CellSettings, block: u64, needs: &[Need]) -> (Plan, Option<Vec<Channel>>) {
+    pub fn plan(
+        &mut self,
+        settings: &CellSettings,
+        block: u64,
+        needs: &[Need],
+    ) -> (Plan, Option<Vec<Channel>>) {
         let (mut acquisition, mut common, mut supports, mut hardest) = (0, 0, Vec::new(), 0.0f64);
         for need in needs {
             match *need {
@@ -79,16 +84,20 @@ impl Planner {
         let Some(largest) = supports.iter().map(|support| support.len()).max() else { return (plan, None) };
 
         let colouring = self.colour(&supports);
-        let power = if settings.tracking_power == TrackingPower::Paper { 1.0 } else { colouring.full_power() };
+        let power =
+            if settings.tracking_power == TrackingPower::Paper { 1.0 } else { colouring.full_power() };
         // Slots of unit power that bring every user to the target, with a margin for fading.
         let for_target = settings.target_nmse_db.map_or(0.0, |db| (1.2 * hardest / from_db(db)).min(1e6));
         let others = common.max(if acquisition > 0 { plan.acquisition_slots } else { 0 });
         let adapted_slots = match fixed {
-            Some(total) => Some(colouring.count().max(total - 1)).filter(|&slots| slots <= total && others == 0),
+            Some(total) => {
+                Some(colouring.count().max(total - 1)).filter(|&slots| slots <= total && others == 0)
+            }
             None => {
                 let slots = colouring.count().max(((for_target / power).ceil() as usize).min(limit - 1));
                 // Common pilots leave the error σ²·S/(G - S), so 2S of them match the adapted ones.
-                plan.tracking_slots = common.max(largest + largest.max(2).max(for_target.ceil() as usize)).min(limit);
+                plan.tracking_slots =
+                    common.max(largest + largest.max(2).max(for_target.ceil() as usize)).min(limit);
                 Some(slots).filter(|slots| slots + others.max(1) <= plan.tracking_slots.max(others))
             }
         };
@@ -105,7 +114,12 @@ impl Planner {
 
     fn colour(&mut self, supports: &[&[usize]]) -> Colouring {
         self.coloured.take_if(|(known, _)| known != supports);
-        let colour = || (supports.iter().map(|support| support.to_vec()).collect(), Colouring::new(self.array.antennas(), supports.iter().copied()));
+        let colour = || {
+            (
+                supports.iter().map(|support| support.to_vec()).collect(),
+                Colouring::new(self.array.antennas(), supports.iter().copied()),
+            )
+        };
         self.coloured.get_or_insert_with(colour).1.clone()
     }
 }

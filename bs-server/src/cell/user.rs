@@ -1,10 +1,11 @@
 //! One user, from block to block: when it acquires, when it tracks, and when it needs more slots.
 
-use std::cell::RefCell;
 use std::ops::Range;
 use std::sync::Arc;
 
-use csiloop_phy::{Channel, Engine, Estimate, Estimator, Memory, Observation, PilotBook, Quantiser, Verdict, from_db};
+use csiloop_phy::{
+    Channel, Engine, Estimate, Estimator, Memory, Observation, PilotBook, Quantiser, Verdict, from_db,
+};
 use csiloop_proto::v1::{self, UserState, uplink_message};
 use csiloop_proto::{Malformed, estimate_message, require};
 use csiloop_scenarios::CellSettings;
@@ -12,12 +13,6 @@ use csiloop_scenarios::CellSettings;
 use super::Disposition;
 use super::feedback::{Burst, Collected};
 use super::plan::{Need, Plan};
-
-/// Lends this thread's estimators.
-pub(crate) fn with_engine<T>(work: impl FnOnce(&mut Engine) -> T) -> T {
-    thread_local!(static ENGINE: RefCell<Engine> = RefCell::default());
-    ENGINE.with_borrow_mut(work)
-}
 
 /// What all users share in a block.
 pub(super) struct Context<'a> {
@@ -55,12 +50,20 @@ struct Job {
 
 impl User {
     pub fn new(listener: v1::Listener) -> Self {
-        Self { listener, state: UserState::Waiting, memory: None, acquisition_slots: None, job: Job::default() }
+        Self {
+            listener,
+            state: UserState::Waiting,
+            memory: None,
+            acquisition_slots: None,
+            job: Job::default(),
+        }
     }
 
     /// Messages that the user owes.
     pub fn due(&self) -> usize {
-        usize::from(self.job.roll_call_due) + self.job.awaited.len() + usize::from(self.job.data_bits_due.is_some())
+        usize::from(self.job.roll_call_due)
+            + self.job.awaited.len()
+            + usize::from(self.job.data_bits_due.is_some())
     }
 
     pub fn awaited_slots(&self) -> &[Range<usize>] {
@@ -84,7 +87,9 @@ impl User {
         Some(match &self.memory {
             _ if self.state == UserState::Absent => return None,
             Some(Memory::AngleDelay { slots, .. }) if adaptive || !cycle_starts => Need::Common(*slots),
-            Some(Memory::Beams { support, noise_to_signal }) if !cycle_starts => Need::Beams { support, noise_to_signal: *noise_to_signal },
+            Some(Memory::Beams { support, noise_to_signal }) if !cycle_starts => {
+                Need::Beams { support, noise_to_signal: *noise_to_signal }
+            }
             Some(Memory::Silence) if !cycle_starts => Need::Common(1),
             _ => Need::Acquire(self.acquisition_slots.unwrap_or(settings.initial_slots)),
         })
@@ -118,7 +123,12 @@ impl User {
         total > had
     }
 
-    pub fn receive(&mut self, message: uplink_message::Kind, context: &Context, quantiser: Option<&Quantiser>) -> Result<Disposition, Malformed> {
+    pub fn receive(
+        &mut self,
+        message: uplink_message::Kind,
+        context: &Context,
+        quantiser: Option<&Quantiser>,
+    ) -> Result<Disposition, Malformed> {
         match message {
             uplink_message::Kind::Probe(probe) if probe.switched_off && self.due() > 0 => {
                 // The answers to the user's other bursts will say the same.
@@ -128,16 +138,34 @@ impl User {
             }
             uplink_message::Kind::Probe(_) if self.job.roll_call_due => *self = Self::new(self.listener),
             uplink_message::Kind::Feedback(feedback) => {
-                let answers = |slots: &Range<usize>| slots.start == feedback.first_slot as usize && !slots.is_empty();
-                let Some(index) = self.job.awaited.iter().position(answers) else { return Ok(Disposition::Dropped) };
-                let burst = Burst::decode(&feedback, self.job.awaited[index].clone(), self.listener.user, context, quantiser)?;
+                let answers =
+                    |slots: &Range<usize>| slots.start == feedback.first_slot as usize && !slots.is_empty();
+                let Some(index) = self.job.awaited.iter().position(answers) else {
+                    return Ok(Disposition::Dropped);
+                };
+                let burst = Burst::decode(
+                    &feedback,
+                    self.job.awaited[index].clone(),
+                    self.listener.user,
+                    context,
+                    quantiser,
+                )?;
                 self.job.awaited.remove(index);
                 self.job.collected.add(burst, context.plan.adapted_slots());
             }
             uplink_message::Kind::DataReport(report) => {
                 let Some(bits) = self.job.data_bits_due else { return Ok(Disposition::Dropped) };
-                require!(report.bits == bits && report.bit_errors <= bits, "{} errors in {} bits, but {bits} bits were sent", report.bit_errors, report.bits);
-                require!(report.error_power >= 0.0 && report.error_power.is_finite(), "error_power is {}: send a finite power", report.error_power);
+                require!(
+                    report.bits == bits && report.bit_errors <= bits,
+                    "{} errors in {} bits, but {bits} bits were sent",
+                    report.bit_errors,
+                    report.bits
+                );
+                require!(
+                    report.error_power >= 0.0 && report.error_power.is_finite(),
+                    "error_power is {}: send a finite power",
+                    report.error_power
+                );
                 (self.job.data_bits_due, self.job.data) = (None, Some(report));
             }
             _ => return Ok(Disposition::Dropped),
@@ -152,7 +180,9 @@ impl User {
             let verdict = self.track(context);
             let fixed = settings.tracking_slots.is_some();
             // A user that comes back from silence has nothing to track with, fixed slots or not.
-            let reacquire = verdict.lost && plan.common_limit >= 2 && (!fixed || matches!(self.memory, Some(Memory::Silence)));
+            let reacquire = verdict.lost
+                && plan.common_limit >= 2
+                && (!fixed || matches!(self.memory, Some(Memory::Silence)));
             let total = self.job.collected.common_slots() + verdict.more_slots;
             if !reacquire {
                 self.job.verdict = Some(verdict);
@@ -160,13 +190,14 @@ impl User {
                 return;
             }
             (self.state, self.job.verdict) = (UserState::Acquisition, None);
-            if self.ask_for(settings.slots.or(self.acquisition_slots).unwrap_or(settings.initial_slots), plan) {
+            if self.ask_for(settings.slots.or(self.acquisition_slots).unwrap_or(settings.initial_slots), plan)
+            {
                 return;
             }
         }
         let start = self.job.verdict.take().map(|verdict| verdict.start).unwrap_or_default();
         let observation = self.common_observation(context).expect("an acquisition has common slots");
-        let verdict = with_engine(|engine| engine.acquire(&observation, settings.goal(), &start));
+        let verdict = Engine::with_local(|engine| engine.acquire(&observation, settings.goal(), &start));
         let total = self.job.collected.common_slots() + verdict.more_slots;
         self.job.unsettled = settings.slots.is_none() && self.ask_for(total, plan);
         self.job.verdict = Some(verdict);
@@ -181,10 +212,16 @@ impl User {
     fn track(&self, context: &Context) -> Verdict {
         let (goal, common) = (context.settings.goal(), self.common_observation(context));
         match (&self.memory, &context.plan.adapted, &self.job.collected.adapted, common) {
-            (Some(Memory::Beams { support, .. }), Some(pilots), Some(segment), spare) => {
-                pilots.track(support, &segment.samples, self.job.collected.noise(segment), spare.as_ref(), goal)
+            (Some(Memory::Beams { support, .. }), Some(pilots), Some(segment), spare) => pilots.track(
+                support,
+                &segment.samples,
+                self.job.collected.noise(segment),
+                spare.as_ref(),
+                goal,
+            ),
+            (Some(memory), _, _, Some(common)) => {
+                Engine::with_local(|engine| engine.track(&common, goal, memory))
             }
-            (Some(memory), _, _, Some(common)) => with_engine(|engine| engine.track(&common, goal, memory)),
             _ => unreachable!("a tracked user has a memory, and the slots that it calls for"),
         }
     }
@@ -209,13 +246,22 @@ impl User {
     /// Keeps what the next block needs, and gives the rest away.
     pub fn finish(&mut self, settings: &CellSettings) -> (v1::UserReport, Option<Arc<Channel>>) {
         let job = std::mem::take(&mut self.job);
-        let fitted = job.collected.adapted.as_ref().filter(|_| self.state == UserState::Tracking).or(job.collected.common.as_ref());
+        let fitted = job
+            .collected
+            .adapted
+            .as_ref()
+            .filter(|_| self.state == UserState::Tracking)
+            .or(job.collected.common.as_ref());
         let report = v1::UserReport {
             user: self.listener.user,
             state: self.state.into(),
             estimate: job.verdict.as_ref().map(|verdict| estimate_message(&verdict.estimate)),
             common_slots: job.collected.common_slots() as u32,
-            adapted_slots: job.collected.adapted.as_ref().map_or(0, |segment| segment.samples.columns() as u32),
+            adapted_slots: job
+                .collected
+                .adapted
+                .as_ref()
+                .map_or(0, |segment| segment.samples.columns() as u32),
             feedback_bits: job.collected.bits,
             noise_power: job.collected.measured_noise(),
             feedback_noise_power: fitted.map_or(0.0, |segment| segment.added_noise),
@@ -225,10 +271,12 @@ impl User {
         };
         let Some(verdict) = job.verdict else { return (report, None) };
         if self.state == UserState::Acquisition {
-            self.acquisition_slots = next_acquisition(&verdict.estimate, job.collected.common_slots(), settings);
+            self.acquisition_slots =
+                next_acquisition(&verdict.estimate, job.collected.common_slots(), settings);
         }
         // A support that failed its test is not worth tracking, unless no acquisition may take its place.
-        let failed = verdict.lost || (!verdict.estimate.reliable && matches!(verdict.memory, Memory::Beams { .. }));
+        let failed =
+            verdict.lost || (!verdict.estimate.reliable && matches!(verdict.memory, Memory::Beams { .. }));
         self.memory = (!failed || settings.tracking_slots.is_some()).then_some(verdict.memory);
         (report, Some(Arc::new(verdict.estimate.channel)))
     }
@@ -238,7 +286,13 @@ impl User {
 /// the fewest slots that the last support would need.
 fn next_acquisition(estimate: &Estimate, slots: usize, settings: &CellSettings) -> Option<usize> {
     let sparsity = estimate.support.len();
-    let for_target = |db| (slots.saturating_sub(sparsity) as f64 * estimate.predicted_nmse / from_db(db)).ceil() as usize;
-    (estimate.estimator == Some(Estimator::Dsamp))
-        .then(|| if estimate.reliable { sparsity + settings.target_nmse_db.map_or(0, for_target).max(2) } else { slots })
+    let for_target =
+        |db| (slots.saturating_sub(sparsity) as f64 * estimate.predicted_nmse / from_db(db)).ceil() as usize;
+    (estimate.estimator == Some(Estimator::Dsamp)).then(|| {
+        if estimate.reliable {
+            sparsity + settings.target_nmse_db.map_or(0, for_target).max(2)
+        } else {
+            slots
+        }
+    })
 }

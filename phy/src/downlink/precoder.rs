@@ -48,7 +48,12 @@ pub struct Scheduler {
 
 impl Scheduler {
     /// Chooses at most `streams` of `users`, and returns them in the order of their choice.
-    pub fn choose(&mut self, users: &[u32], streams: usize, candidate: impl Fn(u32) -> Candidate) -> (Vec<u32>, Vec<Candidate>) {
+    pub fn choose(
+        &mut self,
+        users: &[u32],
+        streams: usize,
+        candidate: impl Fn(u32) -> Candidate,
+    ) -> (Vec<u32>, Vec<Candidate>) {
         let mut queue = users.to_vec();
         queue.sort_by_key(|user| (self.last_turn.get(user).copied(), *user));
         let mut factors = Factors::default();

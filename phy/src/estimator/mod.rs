@@ -4,6 +4,8 @@ mod with_angle_delay;
 mod with_auto;
 mod with_dsamp;
 
+use std::cell::RefCell;
+
 use serde::{Deserialize, Serialize};
 
 use crate::angle_delay::{self, AngleDelay};
@@ -145,6 +147,12 @@ pub struct Engine {
 }
 
 impl Engine {
+    /// Lends this thread's own engine.
+    pub fn with_local<T>(work: impl FnOnce(&mut Self) -> T) -> T {
+        thread_local!(static ENGINE: RefCell<Engine> = RefCell::default());
+        ENGINE.with_borrow_mut(work)
+    }
+
     /// Estimates without history. `start` is empty, or from the verdict on fewer slots of this block.
     pub fn acquire(&mut self, observation: &Observation, goal: Goal, start: &[usize]) -> Verdict {
         if observation.is_silent(3.0) {

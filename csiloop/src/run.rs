@@ -1,0 +1,179 @@
+//! `csiloop run`: a cell of separate processes, with the monitor in this one.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use clap::Args;
+use csiloop_experiments::{ChannelWriter, Outcome, progress_bar, resolve};
+use csiloop_monitor::{Dashboard, Feed, Peers, Record, ScoredBlock, Summary, Tally};
+use csiloop_proto::v1::{self, ChannelSelection};
+use csiloop_scenarios::{EVERYTHING, Pace, Scenario, ScenarioArgs};
+use csiloop_service::{
+    Address, BadInput, ListenOptions, Listener, LogOptions, Shutdown, lower_thread_priority,
+};
+
+use crate::child::Job;
+use crate::launch::Children;
+
+/// Runs a cell as separate processes on loopback, and prints a summary
+#[derive(Args, Debug)]
+pub struct Options {
+    /// Keep a record here: scenario.toml, blocks.csv, summary.json and report.html
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Replace a record that is there
+    #[arg(long, requires = "out")]
+    overwrite: bool,
+    /// Write the estimates as [user, block, subcarrier, antenna], to a .npy or .mat file
+    #[arg(long, value_name = "FILE")]
+    save_estimates: Option<PathBuf>,
+    /// Serve a live dashboard, at the realtime pace, until stopped
+    #[arg(long)]
+    dashboard: bool,
+    /// Where to serve it
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0", requires = "dashboard")]
+    listen: Address,
+    #[command(flatten)]
+    scenario: ScenarioArgs<EVERYTHING>,
+    /// The token to demand of the dashboard's users
+    #[arg(
+        long,
+        env = "CSILOOP_TOKEN",
+        value_name = "TOKEN",
+        hide_env_values = true,
+        help_heading = "Access"
+    )]
+    token: Option<String>,
+    #[command(flatten)]
+    access: ListenOptions,
+}
+
+/// Where the scored blocks go.
+struct Sinks {
+    scenario: Scenario,
+    tally: Tally,
+    record: Option<Record>,
+    estimates: Option<ChannelWriter>,
+    dashboard: Option<Dashboard>,
+}
+
+impl Sinks {
+    fn add(&mut self, mut block: ScoredBlock) -> anyhow::Result<()> {
+        self.tally.add(&block.rows);
+        self.record.iter_mut().try_for_each(|record| record.add(&block.rows))?;
+        if let Some(writer) = &mut self.estimates {
+            block
+                .pairs
+                .iter()
+                .try_for_each(|(&user, pair)| writer.write(user, block.report.block, &pair.estimate))?;
+        }
+        self.dashboard.iter().for_each(|dashboard| dashboard.show(&mut block));
+        Ok(())
+    }
+
+    async fn drain(&mut self, mut feed: Feed, blocks: Option<u64>) -> anyhow::Result<()> {
+        let progress = blocks.map(|blocks| progress_bar(blocks, "blocks"));
+        while let Some(block) = feed.next().await? {
+            progress.iter().for_each(|progress| progress.set_position(block.report.block + 1));
+            self.add(block)?;
+        }
+        Ok(())
+    }
+
+    /// A file of estimates is kept only if it is whole.
+    fn finish(self, complete: bool) -> anyhow::Result<Summary> {
+        let summary = self.tally.summary(&self.scenario.cell);
+        self.record.map(Record::finish).transpose()?;
+        match self.estimates {
+            Some(writer) if complete && summary.skipped_blocks == 0 => writer.finish()?,
+            Some(_) if complete => anyhow::bail!(
+                "{} blocks went by too fast to save their estimates: use --pace max",
+                summary.skipped_blocks
+            ),
+            Some(_) => tracing::warn!("the estimates were not saved, since the run did not finish"),
+            None => {}
+        }
+        Ok(summary)
+    }
+}
+
+impl Options {
+    pub async fn run(self, logs: &LogOptions, shutdown: Shutdown) -> anyhow::Result<Outcome> {
+        let mut scenario = self.scenario.load().map_err(BadInput::wrap)?;
+        if let Some(earlier) = self.out.as_deref().and_then(Record::earlier_in).filter(|_| !self.overwrite) {
+            return Err(BadInput::wrap(format!(
+                "{} is from an earlier run: give another --out, or --overwrite",
+                earlier.display()
+            )));
+        }
+        let mut listener = None;
+        if self.dashboard {
+            scenario.cell.pace.get_or_insert(Pace::Realtime);
+            listener = Some(Listener::bind(&self.listen, &self.access, self.token.as_deref()).await?);
+        }
+        let mut children = Children::new(logs);
+        let launched =
+            shutdown.run_until_cancelled(self.launch(scenario, &mut children, listener, &shutdown)).await;
+        let (mut sinks, feed, blocks) = launched.unwrap_or_else(|| Err(anyhow::anyhow!("interrupted")))?;
+
+        let result = tokio::select! {
+            biased;
+            () = shutdown.cancelled() => Ok(false),
+            error = children.failure() => Err(error),
+            result = sinks.drain(feed, blocks) => result.map(|()| true),
+        };
+        let summary = sinks.finish(matches!(result, Ok(true)));
+        if self.dashboard && result.is_ok() && summary.is_ok() {
+            shutdown.cancelled().await;
+        }
+        children.stop().await;
+        result.and(summary).map(|summary| crate::outcome(&summary))
+    }
+
+    /// Starts the UEs last, so that the monitor sees the first block.
+    async fn launch(
+        &self,
+        mut scenario: Scenario,
+        children: &mut Children,
+        listener: Option<Listener>,
+        shutdown: &Shutdown,
+    ) -> anyhow::Result<(Sinks, Feed, Option<u64>)> {
+        let endless = self.dashboard && self.save_estimates.is_none() && !self.scenario.sets("blocks");
+        let (emulator, file) = children.start_emulator(&scenario).await?;
+        let layout = resolve(&mut scenario, &file)?;
+        let (users, blocks) = (scenario.run.users.unwrap_or(0), scenario.run.blocks.filter(|_| !endless));
+        let estimates = self
+            .save_estimates
+            .as_deref()
+            .map(|path| ChannelWriter::create(path, &scenario, layout.subcarriers as usize))
+            .transpose()?;
+        let base_station = children.start_base_station(&scenario, Some(emulator), users, blocks).await?;
+
+        let peers = Peers::new(&base_station.into(), &emulator.into(), &Default::default())?;
+        let channels = if estimates.is_some() { ChannelSelection::All } else { ChannelSelection::Sampled };
+        let feed = peers
+            .watch(v1::WatchBlocksRequest {
+                channels: channels.into(),
+                hold_cell: true,
+                ..Default::default()
+            })
+            .await?;
+        let record = self.out.as_deref().map(|folder| Record::create(folder, &scenario)).transpose()?;
+        let dashboard = listener.map(|listener| {
+            let dashboard = Dashboard::new(peers);
+            let _ =
+                writeln!(std::io::stderr(), "The dashboard is at {} until you press Ctrl-C.", listener.url());
+            tokio::spawn(dashboard.clone().serve(listener, shutdown.clone()));
+            dashboard
+        });
+        let processes = scenario.run.ue_processes.min(users);
+        for share in 0..processes {
+            let users = (users * share / processes) as u32..(users * (share + 1) / processes) as u32;
+            children.start(Job::Ues { base_station, emulator, users }).await?;
+        }
+        if scenario.cell.pace == Some(Pace::Realtime) {
+            lower_thread_priority();
+        }
+        Ok((Sinks { scenario, tally: Tally::default(), record, estimates, dashboard }, feed, blocks))
+    }
+}

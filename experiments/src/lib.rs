@@ -1,0 +1,42 @@
+//! Everything that runs in one process: the paper's figures and baselines, sweeps, and the commands
+//! that work on files. They call the same code as the base station.
+
+mod baselines;
+mod curves;
+mod estimate;
+mod export;
+mod figures;
+mod local;
+mod sweep;
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+pub use estimate::{EstimateOptions, PilotsOptions};
+pub use export::{ChannelWriter, ChannelsOptions};
+pub use figures::FiguresOptions;
+pub use local::{LocalCell, resolve};
+pub use sweep::SweepOptions;
+
+/// What a command has to say: a line or a table for people, and an object for `--json`.
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    /// For people.
+    pub text: String,
+    /// For programs.
+    pub json: serde_json::Value,
+}
+
+/// A bar on standard error, if that is a terminal.
+pub fn progress_bar(length: u64, unit: &str) -> ProgressBar {
+    let style =
+        ProgressStyle::with_template(&format!("{{msg}}{{bar:40}} {{pos}}/{{len}} {unit}, {{eta}} left"));
+    ProgressBar::new(length)
+        .with_style(style.expect("the template is valid"))
+        .with_finish(indicatif::ProgressFinish::AndClear)
+}
+
+/// Ends long work with an error once the program is told to stop, so that its files are cleaned up.
+fn go_on(shutdown: &csiloop_service::Shutdown) -> anyhow::Result<()> {
+    anyhow::ensure!(!shutdown.is_cancelled(), "interrupted");
+    Ok(())
+}

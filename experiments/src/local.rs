@@ -1,0 +1,124 @@
+//! A whole cell in one process: the same state machines and messages, without the network.
+
+use std::sync::Arc;
+
+use csiloop_bs_server::{BlockOutcome, Cell, Step, layout_for};
+use csiloop_channel_emulator::{Air, Source, World};
+use csiloop_monitor::{ScoredBlock, Scorer, Summary, Tally};
+use csiloop_phy::Quantiser;
+use csiloop_proto::limits;
+use csiloop_proto::v1::{self, uplink_message};
+use csiloop_scenarios::{Pace, RunSettings, Scenario};
+use csiloop_service::BadInput;
+use csiloop_ue_client::Receiver;
+
+/// Fills in the users, blocks and sizes that the scenario leaves to its file or to the defaults.
+pub fn resolve(scenario: &mut Scenario, file: &v1::Description) -> anyhow::Result<v1::CellLayout> {
+    let layout = layout_for(&scenario.cell, file).map_err(BadInput::wrap)?;
+    let users = *scenario.run.users.get_or_insert(if file.users > 0 {
+        file.users as usize
+    } else {
+        RunSettings::USERS
+    });
+    let blocks =
+        *scenario.run.blocks.get_or_insert(if file.blocks > 0 { file.blocks } else { RunSettings::BLOCKS });
+    let room = limits::users_for(layout.subcarriers as usize, layout.antennas as usize);
+    if file.users > 0 && users > file.users as usize {
+        return Err(BadInput::wrap(format!(
+            "{users} users were asked for, but the channel file has {}: lower --users",
+            file.users
+        )));
+    } else if users > room {
+        return Err(BadInput::wrap(format!(
+            "{users} users were asked for, but channels of this size allow {room}: lower --users"
+        )));
+    }
+    if (1..blocks).contains(&file.blocks) {
+        tracing::warn!("the channel file has {} blocks, and starts again after the last", file.blocks);
+    }
+    (scenario.cell.array, scenario.cell.subcarriers) =
+        (Some(layout.checked_array()?), Some(layout.subcarriers as usize));
+    scenario.cell.pace.get_or_insert(Pace::Max);
+    Ok(layout)
+}
+
+/// A base station, an emulator, UEs and a monitor, joined by function calls.
+pub struct LocalCell {
+    scenario: Scenario,
+    cell: Cell,
+    world: Arc<World>,
+    air: Air,
+    receiver: Receiver,
+    scorer: Scorer,
+}
+
+impl LocalCell {
+    /// With all the scenario's users attached.
+    pub fn new(source: &Source) -> anyhow::Result<Self> {
+        let mut scenario = source.scenario().clone();
+        let layout = resolve(&mut scenario, &source.description())?;
+        let world = Arc::new(World::new(source, &layout).map_err(|status| BadInput::wrap(status.message()))?);
+        let (mut cell, mut air) = (Cell::new(scenario.cell.clone(), layout, 0)?, Air::new(world.clone()));
+        cell.setup().into_iter().try_for_each(|transmission| air.transmit(transmission).map(drop))?;
+        (0..scenario.run.users.unwrap_or(0) as u32)
+            .for_each(|user| cell.join(v1::Listener { user, ticket: user.into() }));
+
+        let quantiser = scenario.cell.feedback_bits.and_then(Quantiser::gaussian);
+        let quantiser_levels = quantiser.map(|quantiser| quantiser.levels().to_vec()).unwrap_or_default();
+        let receiver = Receiver::new(&v1::Attachment { quantiser_levels, ..Default::default() })?;
+        Ok(Self { scenario, cell, world, air, receiver, scorer: Scorer::default() })
+    }
+
+    /// Runs and scores the next block.
+    pub fn next_block(&mut self) -> anyhow::Result<ScoredBlock> {
+        self.next_block_with(|cell, user, message| Ok(cell.receive(user, message).map(drop)?))
+    }
+
+    /// The same, where `uplink` carries each UE's message to the cell, or does not. Users that are
+    /// still awaited after a round have missed their deadline.
+    pub fn next_block_with(
+        &mut self,
+        uplink: impl FnMut(&mut Cell, u32, uplink_message::Kind) -> anyhow::Result<()>,
+    ) -> anyhow::Result<ScoredBlock> {
+        let mut scored = None;
+        for part in self.run_block(uplink)?.into_parts() {
+            let truth = Scorer::request_for(&part).map(|request| self.world.truth(&request)).transpose()?;
+            scored = self.scorer.add(part, truth.unwrap_or_default())?;
+        }
+        Ok(scored.expect("the last part ends the block"))
+    }
+
+    fn run_block(
+        &mut self,
+        mut uplink: impl FnMut(&mut Cell, u32, uplink_message::Kind) -> anyhow::Result<()>,
+    ) -> anyhow::Result<BlockOutcome> {
+        loop {
+            let transmissions = match self.cell.advance() {
+                Step::Send(transmissions) => transmissions,
+                Step::Done(outcome) => return Ok(outcome),
+            };
+            for transmission in transmissions {
+                for (ticket, reception) in self.air.transmit(transmission)? {
+                    if let Some(message) = self.receiver.answer(reception)?.and_then(|message| message.kind) {
+                        uplink(&mut self.cell, ticket as u32, message)?;
+                    }
+                }
+            }
+            self.cell.give_up();
+        }
+    }
+
+    /// Runs all the scenario's blocks, and shows each to `watch`.
+    pub fn run(
+        mut self,
+        mut watch: impl FnMut(&ScoredBlock) -> anyhow::Result<()>,
+    ) -> anyhow::Result<Summary> {
+        let mut tally = Tally::default();
+        for _ in 0..self.scenario.run.blocks.unwrap_or(0) {
+            let block = self.next_block()?;
+            tally.add(&block.rows);
+            watch(&block)?;
+        }
+        Ok(tally.summary(&self.scenario.cell))
+    }
+}

@@ -1,0 +1,25 @@
+//! The monitor: the only part that sees both truth and estimate. Nothing flows from it into the loop
+//! but an operator's commands.
+//!
+//! A [`Feed`] fetches both, a [`Scorer`] turns them into [`Row`]s, and rows make the [`Summary`], the
+//! [`Record`] and the [`Dashboard`].
+
+mod dashboard;
+mod feed;
+pub mod plot;
+mod record;
+mod report;
+mod row;
+mod score;
+mod standalone;
+mod summary;
+mod table;
+
+pub use dashboard::Dashboard;
+pub use feed::{Feed, Peer, PeerError, Peers};
+pub use record::{Record, rebuild, spreadsheet_text};
+pub use row::Row;
+pub use score::{Pair, ScoredBlock, Scorer};
+pub use standalone::Options;
+pub use summary::{Stage, Summary, Tally, UserSummary};
+pub use table::{Align, table};

@@ -1,0 +1,272 @@
+//! Line plots as SVG, for reports, sweeps and the paper's figures.
+
+use plotters::coord::Shift;
+use plotters::prelude::*;
+
+const PANEL: (u32, u32) = (540, 380);
+const LEGEND_LINE: u32 = 22;
+const FONT: &str = "sans-serif";
+/// Okabe and Ito's colours, which colour-blind readers can tell apart. Black comes last but one.
+const COLOURS: [RGBColor; 8] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+    RGBColor(0, 0, 0),
+    RGBColor(130, 130, 130),
+];
+/// The colour of a bound.
+pub const BLACK_INK: usize = 6;
+
+/// How a series is drawn.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Stroke {
+    /// A solid line.
+    Line,
+    /// A dashed line.
+    Dashed,
+    /// A solid line with a marker on each point, whose shape goes with the colour.
+    Marked,
+    /// A dashed line with hollow markers.
+    DashedMarked,
+}
+
+/// One curve. Series of one name share an entry of the legend.
+#[derive(Clone, Debug)]
+pub struct Series {
+    name: String,
+    colour: usize,
+    stroke: Stroke,
+    points: Vec<(f64, f64)>,
+    /// `(x, low, high)`
+    intervals: Vec<(f64, f64, f64)>,
+}
+
+impl Series {
+    /// `colour` counts through the palette.
+    pub fn new(
+        name: &str,
+        colour: usize,
+        stroke: Stroke,
+        points: impl IntoIterator<Item = (f64, f64)>,
+    ) -> Self {
+        Self {
+            name: name.to_owned(),
+            colour,
+            stroke,
+            points: points.into_iter().collect(),
+            intervals: Vec::new(),
+        }
+    }
+
+    /// With error bars, each `(x, low, high)`.
+    pub fn with_intervals(self, intervals: impl IntoIterator<Item = (f64, f64, f64)>) -> Self {
+        Self { intervals: intervals.into_iter().collect(), ..self }
+    }
+
+    /// Draws through points that are in pixels already.
+    fn draw(&self, area: &Area, line: &[(i32, i32)], markers: &[(i32, i32)]) -> anyhow::Result<()> {
+        let colour = COLOURS[self.colour % COLOURS.len()];
+        let (pen, dashed) =
+            (colour.stroke_width(2), matches!(self.stroke, Stroke::Dashed | Stroke::DashedMarked));
+        match dashed {
+            true => area.draw(&plotters::element::DashedPathElement::new(line.to_vec(), 6, 4, pen))?,
+            false => area.draw(&PathElement::new(line, pen))?,
+        }
+        if matches!(self.stroke, Stroke::Line | Stroke::Dashed) && line.len() > 1 {
+            return Ok(());
+        }
+        let corners: &[(i32, i32)] = match self.colour % 5 {
+            0 => &[(4, 0), (3, 3), (0, 4), (-3, 3), (-4, 0), (-3, -3), (0, -4), (3, -3)],
+            1 => &[(3, 3), (-3, 3), (-3, -3), (3, -3)],
+            2 => &[(0, -5), (4, 3), (-4, 3)],
+            3 => &[(0, -5), (4, 0), (0, 5), (-4, 0)],
+            _ => &[(0, 5), (4, -3), (-4, -3)],
+        };
+        for (x, y) in markers {
+            let outline: Vec<(i32, i32)> =
+                corners.iter().chain(&corners[..1]).map(|(dx, dy)| (x + dx, y + dy)).collect();
+            area.draw(&Polygon::new(outline.clone(), if dashed { WHITE } else { colour }))?;
+            area.draw(&PathElement::new(outline, colour))?;
+        }
+        Ok(())
+    }
+}
+
+/// One pair of axes.
+#[derive(Clone, Debug)]
+pub struct Panel {
+    title: String,
+    x_label: String,
+    y_label: String,
+    series: Vec<Series>,
+    logarithmic: bool,
+    categories: Vec<String>,
+}
+
+type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+
+impl Panel {
+    /// With linear axes that fit the data.
+    pub fn new(title: &str, x_label: &str, y_label: &str, series: Vec<Series>) -> Self {
+        Self {
+            title: title.to_owned(),
+            x_label: x_label.to_owned(),
+            y_label: y_label.to_owned(),
+            series,
+            logarithmic: false,
+            categories: Vec::new(),
+        }
+    }
+
+    /// With a logarithmic y axis, on which zeros are left out.
+    pub fn logarithmic(self) -> Self {
+        Self { logarithmic: true, ..self }
+    }
+
+    /// With these names at x = 0, 1, ….
+    pub fn with_categories(self, categories: Vec<String>) -> Self {
+        Self { categories, ..self }
+    }
+
+    fn draw(&self, root: &Area, area: &Area) -> anyhow::Result<()> {
+        let height = |y: f64| Some(if self.logarithmic { y.log10() } else { y }).filter(|y| y.is_finite());
+        let points = |series: &Series| -> Vec<(f64, f64)> {
+            series.points.iter().filter_map(|&(x, y)| Some((x, height(y)?))).collect()
+        };
+        let all: Vec<(f64, f64)> = self.series.iter().flat_map(points).collect();
+        let (xs, mut ys) =
+            (span(all.iter().map(|point| point.0), 0.03), span(all.iter().map(|point| point.1), 0.06));
+        if self.logarithmic {
+            ys = (ys.start + 0.1).floor() - 0.1..(ys.end - 0.1).ceil() + 0.1;
+        }
+        // Ticks are no closer than 1 where only whole numbers have a meaning.
+        let ticks = |range: &std::ops::Range<f64>, whole: bool| {
+            if whole { ((range.end - range.start) as usize + 1).clamp(2, 10) } else { 9 }
+        };
+        let (x_ticks, y_ticks) =
+            (ticks(&xs, all.iter().all(|point| point.0.fract() == 0.0)), ticks(&ys, self.logarithmic));
+
+        let mut builder = ChartBuilder::on(area);
+        builder.margin(10).margin_right(20).x_label_area_size(48).y_label_area_size(66);
+        if !self.title.is_empty() {
+            builder.caption(&self.title, (FONT, 19));
+        }
+        let mut chart = builder.build_cartesian_2d(xs, ys.clone())?;
+        let x_text = |x: &f64| match self.categories.is_empty() {
+            true => number(*x),
+            false => {
+                self.categories.get(*x as usize).filter(|_| x.fract() == 0.0).cloned().unwrap_or_default()
+            }
+        };
+        let y_text = |y: &f64| if self.logarithmic { power_of_ten(*y) } else { number(*y) };
+        (chart
+            .configure_mesh()
+            .x_labels(x_ticks)
+            .y_labels(y_ticks)
+            .max_light_lines(0)
+            .bold_line_style(RGBColor(225, 228, 233)))
+        .label_style((FONT, 17))
+        .axis_desc_style((FONT, 18))
+        .x_label_formatter(&x_text)
+        .y_label_formatter(&y_text)
+        .x_desc(&self.x_label)
+        .y_desc(&self.y_label)
+        .draw()?;
+
+        for series in &self.series {
+            for &(x, low, high) in &series.intervals {
+                let end =
+                    |y: f64| chart.backend_coord(&(x, height(y).unwrap_or(ys.start).clamp(ys.start, ys.end)));
+                root.draw(&PathElement::new([end(low), end(high)], COLOURS[series.colour % COLOURS.len()]))?;
+            }
+            let pixels: Vec<(i32, i32)> =
+                points(series).iter().map(|point| chart.backend_coord(point)).collect();
+            series.draw(root, &pixels, &pixels)?;
+        }
+        Ok(())
+    }
+}
+
+/// Panels in a grid, above one legend.
+#[derive(Clone, Debug)]
+pub struct Figure {
+    columns: usize,
+    panels: Vec<Panel>,
+}
+
+impl Figure {
+    /// `columns` panels to a row.
+    pub fn new(columns: usize, panels: Vec<Panel>) -> Self {
+        Self { columns: columns.clamp(1, panels.len().max(1)), panels }
+    }
+
+    /// The SVG document.
+    pub fn to_svg(&self) -> anyhow::Result<String> {
+        let mut entries: Vec<&Series> = Vec::new();
+        for series in
+            self.panels.iter().flat_map(|panel| &panel.series).filter(|series| !series.name.is_empty())
+        {
+            if entries.iter().all(|entry| entry.name != series.name) {
+                entries.push(series);
+            }
+        }
+        let (rows, width) = (self.panels.len().div_ceil(self.columns), PANEL.0 * self.columns as u32);
+        let entry_width =
+            60 + entries.iter().map(|entry| entry.name.chars().count() as u32 * 15 / 2).max().unwrap_or(0);
+        let per_line = ((width - 60) / entry_width).clamp(1, entries.len().max(1) as u32);
+        let (top, lines) = (PANEL.1 * rows as u32, (entries.len() as u32).div_ceil(per_line));
+
+        let mut svg = String::new();
+        {
+            let root = SVGBackend::with_string(&mut svg, (width, top + LEGEND_LINE * lines + 10))
+                .into_drawing_area();
+            root.fill(&WHITE)?;
+            for (panel, area) in
+                self.panels.iter().zip(root.split_vertically(top).0.split_evenly((rows.max(1), self.columns)))
+            {
+                panel.draw(&root, &area)?;
+            }
+            let left = width.saturating_sub(per_line * entry_width) / 2 + 20;
+            for (index, entry) in (0..).zip(entries) {
+                let (x, y) = (
+                    (left + index % per_line * entry_width) as i32,
+                    (top + index / per_line * LEGEND_LINE + 12) as i32,
+                );
+                entry.draw(&root, &[(x, y), (x + 36, y)], &[(x + 18, y)])?;
+                root.draw(&Text::new(entry.name.as_str(), (x + 42, y - 6), (FONT, 17)))?;
+            }
+            root.present()?;
+        }
+        Ok(svg)
+    }
+}
+
+/// The range of the values, widened by a share on each side.
+fn span(values: impl Iterator<Item = f64>, margin: f64) -> std::ops::Range<f64> {
+    let (low, high) =
+        values.map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or((0.0, 1.0));
+    let pad = if high - low > 1e-6 * high.abs() { margin * (high - low) } else { 1.0 };
+    low - pad..high + pad
+}
+
+fn number(value: f64) -> String {
+    let text = format!("{:.6}", value + 0.0);
+    text.trim_end_matches('0')
+        .trim_end_matches('.')
+        .replace("-0", if value.abs() < 1e-7 { "0" } else { "-0" })
+        .replace('-', "−")
+}
+
+fn power_of_ten(exponent: f64) -> String {
+    let raised =
+        |digit: char| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit.to_digit(10).unwrap_or(10) as usize).unwrap_or('⁻');
+    if exponent.fract() == 0.0 {
+        "10".chars().chain((exponent as i32).to_string().chars().map(raised)).collect()
+    } else {
+        String::new()
+    }
+}

@@ -1,0 +1,64 @@
+//! One user in one block: a row of `blocks.csv`.
+
+use serde::{Deserialize, Serialize};
+
+/// One user in one block. An empty field was not measured there.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Row {
+    /// The block.
+    pub block: u64,
+    /// The user number.
+    pub user: u32,
+    /// The UE's name.
+    pub name: String,
+    /// `acquisition`, `tracking`, `waiting`, `missed` or `absent`.
+    pub state: String,
+    /// `dsamp` or `angle-delay`. Empty if the feedback held only noise.
+    pub estimator: Option<String>,
+    /// Whether the estimate passed its test.
+    pub reliable: Option<bool>,
+    /// Whether the user had no channel at all.
+    pub outage: Option<bool>,
+    /// `‖ĥ-h‖²/‖h‖²`, linear.
+    pub nmse: Option<f64>,
+    /// The same in dB.
+    pub nmse_db: Option<f64>,
+    /// The estimator's own forecast.
+    pub predicted_nmse_db: Option<f64>,
+    /// The mean NMSE of least squares on the true support, with the same slots and noise.
+    pub bound_nmse: Option<f64>,
+    /// The squared cosine similarity, averaged over the pilot subcarriers.
+    pub sgcs: Option<f64>,
+    /// Whether DSAMP's support is exactly the true one, where the model has one.
+    pub support_correct: Option<bool>,
+    /// The size of DSAMP's support.
+    pub sparsity: Option<usize>,
+    /// The slots that this user fed back.
+    pub user_slots: u32,
+    /// The bits of those samples.
+    pub feedback_bits: u64,
+    /// The user's mean SNR, less its blockage.
+    pub snr_db: Option<f64>,
+    /// Data bits received.
+    pub bits: Option<u64>,
+    /// Those that were wrong.
+    pub bit_errors: Option<u64>,
+    /// From the error of the UE's equalised symbols.
+    pub measured_sinr_db: Option<f64>,
+    /// The user's rate in bit/s/Hz, net of pilot slots.
+    pub net_rate: Option<f64>,
+    /// Its rate with perfect, free CSI.
+    pub perfect_csi_rate: Option<f64>,
+    /// The cell's pilot slots in this block.
+    pub pilot_slots: u32,
+    /// Those spent only because some user was acquired.
+    pub acquisition_slots: u32,
+    /// Whether the block ended after its time.
+    pub late: bool,
+    /// Wall time from the start of block 0 to the end of this block.
+    pub elapsed_seconds: f64,
+    /// Blocks that the monitor had to skip just before this one.
+    pub skipped_before: u64,
+}
