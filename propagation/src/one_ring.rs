@@ -108,8 +108,8 @@ impl UserChannel for OneRing {
         let (antennas, panel) = (array.antennas(), array.rows() * array.columns());
         let mut responses = vec![Complex32::ZERO; SCATTERERS * antennas];
         for (polarisation, gains) in self.gains[..array.polarisations()].iter().enumerate() {
-            let gains = array::from_fn(|index| gains[index] * fading[index]);
-            steer(array, &departures, gains, |element, re, im| {
+            let gain = |index: usize| gains[index] * fading[index];
+            steer(array, &departures, gain, |element, re, im| {
                 for (index, response) in responses.chunks_exact_mut(antennas).enumerate() {
                     response[polarisation * panel + element] = Complex32::new(re[index], im[index]);
                 }

@@ -21,8 +21,25 @@ impl Rotation {
     }
 
     /// The angle reached in `block`, from -½ to ½ turn.
+    #[inline(always)]
     pub fn turns(self, block: u64) -> f64 {
         self.0.wrapping_mul(block.cast_signed()) as f64 / Self::TURN
+    }
+
+    /// `exp(j2π·turns)`, to within 10⁻⁸ before rounding. Taylor's series at a quarter of the angle,
+    /// squared twice, has no branch, so a loop of these vectorises where `sincos` would not.
+    #[inline(always)]
+    pub fn phasor(self, block: u64) -> Complex32 {
+        let angle = TAU / 4.0 * self.turns(block);
+        let (mut cos, mut sin_over_angle) = (1.0, 1.0);
+        for n in [10.0, 8.0, 6.0, 4.0, 2.0] {
+            cos = 1.0 - angle * angle * (1.0 / (n * (n - 1.0))) * cos;
+            sin_over_angle = 1.0 - angle * angle * (1.0 / (n * (n + 1.0))) * sin_over_angle;
+        }
+        let quarter = Complex64::new(cos, angle * sin_over_angle);
+        let half = quarter * quarter;
+        let whole = half * half;
+        Complex32::new(whole.re as f32, whole.im as f32)
     }
 }
 
@@ -56,8 +73,13 @@ struct Lanes<const RAYS: usize> {
 }
 
 impl<const RAYS: usize> Lanes<RAYS> {
-    fn new(values: [Complex32; RAYS]) -> Self {
-        Self { re: values.map(|value| value.re), im: values.map(|value| value.im) }
+    #[inline(always)]
+    fn from_fn(value: impl Fn(usize) -> Complex32) -> Self {
+        let mut lanes = Self { re: [0.0; RAYS], im: [0.0; RAYS] };
+        for ray in 0..RAYS {
+            Complex32 { re: lanes.re[ray], im: lanes.im[ray] } = value(ray);
+        }
+        lanes
     }
 
     #[inline(always)]
@@ -79,12 +101,12 @@ impl<const RAYS: usize> Lanes<RAYS> {
 pub(crate) fn steer<const RAYS: usize>(
     array: Array,
     departures: &[Departure; RAYS],
-    gains: [Complex32; RAYS],
+    gain: impl Fn(usize) -> Complex32,
     mut add: impl FnMut(usize, &[f32; RAYS], &[f32; RAYS]),
 ) {
-    let per_row = Lanes::new(departures.map(|departure| departure.per_row));
-    let per_column = Lanes::new(departures.map(|departure| departure.per_column));
-    let mut row_start = Lanes::new(gains);
+    let per_row = Lanes::from_fn(|ray| departures[ray].per_row);
+    let per_column = Lanes::from_fn(|ray| departures[ray].per_column);
+    let mut row_start = Lanes::from_fn(gain);
     for row in 0..array.rows() {
         let mut values = row_start;
         for column in 0..array.columns() {
@@ -110,4 +132,16 @@ pub(crate) fn sum_paths(radio: &Radio, delays_seconds: &[f64], responses: &[Comp
         Complex32::new(phase.re as f32, phase.im as f32)
     });
     Channel::from_paths(&gains, responses, radio.array.antennas())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rotation_agrees_with_sincos() {
+        for block in 0..2000 {
+            assert!((Rotation::new(-7.377).phasor(block) - phasor(-7.377 * block as f64)).norm() < 1e-7);
+        }
+    }
 }

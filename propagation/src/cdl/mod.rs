@@ -9,8 +9,8 @@ pub(crate) mod tables;
 use std::array;
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use csiloop_phy::random::{Stream, phasor};
-use csiloop_phy::{Channel, Complex32, from_db};
+use csiloop_phy::random::Stream;
+use csiloop_phy::{Array, Channel, Complex32, from_db};
 
 use crate::paths::{Departure, Rotation, steer, sum_paths, unit_vector};
 use crate::settings::{Radio, SECTOR_DEG, Setup, draw, out_of_range};
@@ -21,20 +21,22 @@ pub(crate) const KEYS: &[&str] =
     &["speed_kmh", "delay_spread_ns", "direction_deg", "angular_spread_deg", "table_angles"];
 
 const RAYS: usize = RAY_OFFSETS.len();
+/// How many clusters are computed side by side, one in each SIMD lane.
+const CLUSTERS: usize = 8;
 
 struct Cdl {
     radio: Radio,
     delays_seconds: Vec<f64>,
-    clusters: Vec<Cluster>,
+    bundles: Vec<Bundle>,
 }
 
-/// Rays of one delay. A direct ray is a cluster whose other rays have no gain.
-#[derive(Clone, Default)]
-struct Cluster {
-    departures: [Departure; RAYS],
-    dopplers: [Rotation; RAYS],
-    /// `[polarisation][ray]`, in block 0.
-    gains: [[Complex32; RAYS]; 2],
+/// The rays of [`CLUSTERS`] clusters, as `[ray][cluster]`. Places without a ray have no gain.
+#[derive(Clone)]
+struct Bundle {
+    departures: [Departure; RAYS * CLUSTERS],
+    dopplers: [Rotation; RAYS * CLUSTERS],
+    /// For each polarisation, in block 0.
+    gains: [[Complex32; RAYS * CLUSTERS]; 2],
 }
 
 /// A ray as the table gives it, before the user's own direction and spread.
@@ -66,15 +68,21 @@ pub(crate) fn build(table: &Table, setup: &Setup) -> Result<Box<dyn UserChannel>
     })?;
 
     let leak = from_db(-table.cross_polarisation_db).sqrt() as f32;
-    let mut clusters = vec![Cluster::default(); table.rows.len()];
+    let empty = Bundle {
+        departures: [Departure::default(); _],
+        dopplers: [Rotation::default(); _],
+        gains: [[Complex32::ZERO; _]; 2],
+    };
+    let mut bundles = vec![empty; table.rows.len().div_ceil(CLUSTERS)];
     for (ray, azimuth_deg) in rays.iter().zip(azimuths_deg) {
         let [_, arrival_azimuth_deg, zenith_deg, arrival_zenith_deg] = ray.angles_deg;
-        let cluster = &mut clusters[ray.cluster];
-        cluster.departures[ray.index] = Departure::new(unit_vector(azimuth_deg, zenith_deg));
+        let (bundle, place) =
+            (&mut bundles[ray.cluster / CLUSTERS], ray.index * CLUSTERS + ray.cluster % CLUSTERS);
+        bundle.departures[place] = Departure::new(unit_vector(azimuth_deg, zenith_deg));
 
         let arrival = unit_vector(arrival_azimuth_deg, arrival_zenith_deg);
         let approach: f64 = arrival.iter().zip(travel).map(|(a, b)| a * b).sum();
-        cluster.dopplers[ray.index] = Rotation::new(approach * wavelengths_per_block);
+        bundle.dopplers[place] = Rotation::new(approach * wavelengths_per_block);
 
         // Eq. 7.5-22 and 7.5-29. A vertical receiver sees the first row of the polarisation matrix,
         // and a slanted element splits its field as in model 2 of clause 7.3.2.
@@ -82,15 +90,15 @@ pub(crate) fn build(table: &Table, setup: &Setup) -> Result<Box<dyn UserChannel>
         let vertical = stream.phase() * amplitude;
         let horizontal = stream.phase() * amplitude * if ray.direct { 0.0 } else { leak };
         if radio.array.polarisations() == 1 {
-            cluster.gains[0][ray.index] = vertical;
+            bundle.gains[0][place] = vertical;
         } else {
-            cluster.gains[0][ray.index] = (vertical - horizontal) * FRAC_1_SQRT_2 as f32;
-            cluster.gains[1][ray.index] = (vertical + horizontal) * FRAC_1_SQRT_2 as f32;
+            bundle.gains[0][place] = (vertical - horizontal) * FRAC_1_SQRT_2 as f32;
+            bundle.gains[1][place] = (vertical + horizontal) * FRAC_1_SQRT_2 as f32;
         }
     }
     // Eq. 7.7-1.
     let delays_seconds = table.rows.iter().map(|row| row[0] * parameters.delay_spread_ns * 1e-9).collect();
-    Ok(Box::new(Cdl { radio: radio.clone(), delays_seconds, clusters }))
+    Ok(Box::new(Cdl { radio: radio.clone(), delays_seconds, bundles }))
 }
 
 /// Steps 1 and 2 of clause 7.7.1: each cluster's rays, with their four angles coupled at random.
@@ -120,33 +128,65 @@ fn element_gain_db(azimuth_deg: f64, zenith_deg: f64) -> f64 {
     8.0 - (loss_db(azimuth_deg) + loss_db(zenith_deg - 90.0)).min(30.0)
 }
 
-/// Adds in four running sums, which the compiler may keep in one vector.
+/// Fills `responses`, `[cluster, antenna]`, with the sum of each cluster's rays. It is plain code,
+/// which `pulp` compiles for each width of vector. A closure would not be inlined there.
+struct Respond<'a> {
+    bundle: &'a Bundle,
+    array: Array,
+    block: u64,
+    responses: &'a mut [Complex32],
+}
+
+impl pulp::WithSimd for Respond<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) {
+        let Self { bundle, array, block, responses } = self;
+        let (antennas, panel) = (array.antennas(), array.rows() * array.columns());
+        let mut sums = vec![[[0.0; CLUSTERS]; 2]; panel];
+        for (polarisation, gains) in bundle.gains[..array.polarisations()].iter().enumerate() {
+            steer(
+                array,
+                &bundle.departures,
+                #[inline(always)]
+                |place| gains[place] * bundle.dopplers[place].phasor(block),
+                #[inline(always)]
+                |element, re, im| sums[element] = [sum_rays(re), sum_rays(im)],
+            );
+            for (cluster, response) in responses.chunks_exact_mut(antennas).enumerate() {
+                for (value, [re, im]) in response[polarisation * panel..].iter_mut().zip(&sums) {
+                    *value = Complex32::new(re[cluster], im[cluster]);
+                }
+            }
+        }
+    }
+}
+
 #[inline(always)]
-fn sum_rays(values: &[f32; RAYS]) -> f32 {
-    let (quads, _) = values.as_chunks::<4>();
-    let sums = quads[1..].iter().fold(quads[0], |sums, quad| array::from_fn(|lane| sums[lane] + quad[lane]));
-    (sums[0] + sums[2]) + (sums[1] + sums[3])
+fn sum_rays(values: &[f32; RAYS * CLUSTERS]) -> [f32; CLUSTERS] {
+    let mut sums = [0.0; CLUSTERS];
+    for ray in values.as_chunks::<CLUSTERS>().0 {
+        for cluster in 0..CLUSTERS {
+            sums[cluster] += ray[cluster];
+        }
+    }
+    sums
 }
 
 impl UserChannel for Cdl {
     fn channel(&self, block: u64) -> Channel {
         let array = self.radio.array;
-        let (antennas, panel) = (array.antennas(), array.rows() * array.columns());
-        let mut responses = vec![Complex32::ZERO; self.clusters.len() * antennas];
-        for (cluster, response) in self.clusters.iter().zip(responses.chunks_exact_mut(antennas)) {
-            let fading = cluster.dopplers.map(|doppler| phasor(doppler.turns(block)));
-            for (gains, response) in cluster.gains.iter().zip(response.chunks_exact_mut(panel)) {
-                let gains = array::from_fn(|ray| gains[ray] * fading[ray]);
-                steer(array, &cluster.departures, gains, |element, re, im| {
-                    response[element] = Complex32::new(sum_rays(re), sum_rays(im));
-                });
-            }
+        let mut responses = vec![Complex32::ZERO; self.delays_seconds.len() * array.antennas()];
+        for (bundle, responses) in self.bundles.iter().zip(responses.chunks_mut(CLUSTERS * array.antennas()))
+        {
+            pulp::Arch::new().dispatch(Respond { bundle, array, block, responses });
         }
         sum_paths(&self.radio, &self.delays_seconds, &responses)
     }
 
     fn mean_energy(&self) -> f64 {
-        let gains = self.clusters.iter().flat_map(|cluster| cluster.gains.as_flattened());
+        let gains = self.bundles.iter().flat_map(|bundle| bundle.gains.as_flattened());
         let panel = self.radio.array.rows() * self.radio.array.columns();
         gains.map(|gain| f64::from(gain.norm_sqr())).sum::<f64>() * panel as f64
     }
