@@ -4,18 +4,19 @@ use std::fmt;
 
 use csiloop_phy::Array;
 
+/// Named for what runs fastest.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum AntennaOrder {
     /// [`Array`]'s own, which is also Sionna's and MATLAB's.
-    RowFirst,
+    Rows,
     /// DeepMIMO's.
-    ColumnFirst,
+    Columns,
     /// QuaDRiGa's.
-    PolarisationFirst,
+    Polarisations,
 }
 
 impl AntennaOrder {
-    pub const ALL: [Self; 3] = [Self::RowFirst, Self::ColumnFirst, Self::PolarisationFirst];
+    pub const ALL: [Self; 3] = [Self::Rows, Self::Columns, Self::Polarisations];
 
     /// For each antenna of `array`, its index in a file of this order.
     pub fn indices(self, array: Array) -> Vec<usize> {
@@ -24,9 +25,9 @@ impl AntennaOrder {
             let (row, column, polarisation) =
                 (antenna % rows, antenna / rows % columns, antenna / (rows * columns));
             match self {
-                Self::RowFirst => antenna,
-                Self::ColumnFirst => column + columns * (row + rows * polarisation),
-                Self::PolarisationFirst => polarisation + polarisations * (row + rows * column),
+                Self::Rows => antenna,
+                Self::Columns => column + columns * (row + rows * polarisation),
+                Self::Polarisations => polarisation + polarisations * (row + rows * column),
             }
         };
         (0..array.antennas()).map(index).collect()
@@ -35,9 +36,9 @@ impl AntennaOrder {
     /// A `--layout` that has this order.
     pub fn preset(self) -> &'static str {
         match self {
-            Self::RowFirst => "sionna",
-            Self::ColumnFirst => "deepmimo",
-            Self::PolarisationFirst => "quadriga",
+            Self::Rows => "sionna",
+            Self::Columns => "deepmimo",
+            Self::Polarisations => "quadriga",
         }
     }
 }
@@ -46,9 +47,9 @@ impl fmt::Display for AntennaOrder {
     /// Fastest first.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {
-            Self::RowFirst => "row, column, polarisation",
-            Self::ColumnFirst => "column, row, polarisation",
-            Self::PolarisationFirst => "polarisation, row, column",
+            Self::Rows => "row, column, polarisation",
+            Self::Columns => "column, row, polarisation",
+            Self::Polarisations => "polarisation, row, column",
         })
     }
 }

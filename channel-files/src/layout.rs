@@ -54,35 +54,35 @@ const PRESETS: [Preset; 5] = [
         axes: "batch, rx, rx antenna, tx, tx antenna, symbol, subcarrier",
         roles: &[User, User, User, Station, Antenna, Block, Subcarrier],
         fewest_axes: 7,
-        order: AntennaOrder::RowFirst,
+        order: AntennaOrder::Rows,
     },
     Preset {
         name: "sionna-rt",
         axes: "rx, rx antenna, tx, tx antenna, time, subcarrier",
         roles: &[User, User, Station, Antenna, Block, Subcarrier],
         fewest_axes: 6,
-        order: AntennaOrder::RowFirst,
+        order: AntennaOrder::Rows,
     },
     Preset {
         name: "deepmimo",
         axes: "user, rx antenna, tx antenna, subcarrier, and perhaps time",
         roles: &[User, User, Antenna, Subcarrier, Block],
         fewest_axes: 4,
-        order: AntennaOrder::ColumnFirst,
+        order: AntennaOrder::Columns,
     },
     Preset {
         name: "quadriga",
         axes: "rx, tx, subcarrier, snapshot",
         roles: &[User, Antenna, Subcarrier, Block],
         fewest_axes: 2,
-        order: AntennaOrder::PolarisationFirst,
+        order: AntennaOrder::Polarisations,
     },
     Preset {
         name: "matlab",
         axes: "subcarrier, symbol, rx, tx",
         roles: &[Subcarrier, Block, User, Antenna],
         fewest_axes: 2,
-        order: AntennaOrder::RowFirst,
+        order: AntennaOrder::Rows,
     },
 ];
 
@@ -144,7 +144,7 @@ impl Request {
                  {MAX_CHANNEL_VALUES} in all; check --axes or --layout, or export only the pilot subcarriers"
             );
         }
-        let order = self.preset.map_or(AntennaOrder::RowFirst, |preset| preset.order);
+        let order = self.preset.map_or(AntennaOrder::Rows, |preset| preset.order);
         Ok(Layout { shape: shape.into(), roles, array, order })
     }
 

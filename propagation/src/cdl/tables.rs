@@ -82,6 +82,7 @@ pub(crate) const B: Table = Table {
 };
 
 /// Table 7.7.1-3.
+#[expect(clippy::approx_constant, reason = "a delay of 0.6366 is 2/π only by chance")]
 pub(crate) const C: Table = Table {
     line_of_sight: false,
     cluster_spreads_deg: [2.0, 15.0, 3.0, 7.0],
