@@ -55,7 +55,14 @@ class Form:
 def make_channel(sizes: Sizes) -> Array:
     """Three paths for each user: [user, block, subcarrier, polarisation, column, row]."""
     rng = np.random.default_rng(1)
-    shape = (USERS, sizes.blocks, sizes.subcarriers, POLARISATIONS, sizes.columns, sizes.rows)
+    shape = (
+        USERS,
+        sizes.blocks,
+        sizes.subcarriers,
+        POLARISATIONS,
+        sizes.columns,
+        sizes.rows,
+    )
     user, block, subcarrier, polarisation, column, row = np.indices(shape)
     channel = np.zeros(shape, np.complex128)
     for amplitude in (1.0, 0.5, 0.25):
@@ -97,15 +104,24 @@ def save_npz_of_two(path: Path, values: Array) -> None:
 
 
 def save_v5(path: Path, values: Array) -> None:
-    scipy.io.savemat(path, {"fc": 2e9, "note": "text", "mask": np.eye(3, dtype=bool), "H": values})
+    scipy.io.savemat(
+        path, {"fc": 2e9, "note": "text", "mask": np.eye(3, dtype=bool), "H": values}
+    )
 
 
 def save_v7(path: Path, values: Array) -> None:
-    scipy.io.savemat(path, {"fc": 2e9, "H": values, "note": "text"}, do_compression=True)
+    scipy.io.savemat(
+        path, {"fc": 2e9, "H": values, "note": "text"}, do_compression=True
+    )
 
 
 def save_v7_struct(path: Path, values: Array) -> None:
-    result = {"name": "text", "fc": 2e9, "empty": [], "link": {"H": values, "f": np.arange(8.0)}}
+    result = {
+        "name": "text",
+        "fc": 2e9,
+        "empty": [],
+        "link": {"H": values, "f": np.arange(8.0)},
+    }
     scipy.io.savemat(path, {"result": result}, do_compression=True)
 
 
@@ -128,7 +144,9 @@ def save_hdf5(path: Path, values: Array) -> None:
 
 def save_gzip_hdf5(path: Path, values: Array) -> None:
     with h5py.File(path, "w", libver=("v110", "v110")) as file:
-        file.create_dataset("run/H", data=values, compression="gzip", shuffle=True, fletcher32=True)
+        file.create_dataset(
+            "run/H", data=values, compression="gzip", shuffle=True, fletcher32=True
+        )
 
 
 def save_lzf_hdf5(path: Path, values: Array) -> None:
@@ -167,7 +185,9 @@ def forms(channel: Array) -> list[Form]:
 
     def two_antennas_each(values: Array) -> Array:
         """[rx, rx antenna, tx antenna, block, subcarrier]."""
-        return np.moveaxis(values, -1, 1).reshape(users // 2, 2, -1, blocks, subcarriers)
+        return np.moveaxis(values, -1, 1).reshape(
+            users // 2, 2, -1, blocks, subcarriers
+        )
 
     sionna_rt = two_antennas_each(plain)[:, :, None]
     deepmimo = two_antennas_each(column_first).swapaxes(-1, -2)
