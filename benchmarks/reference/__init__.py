@@ -1,0 +1,1 @@
+"""The algorithms in plain NumPy: oracles, and baselines for speed."""

@@ -1,0 +1,99 @@
+//! The commands that read and write arrays.
+
+use csiloop_channel_files::{TensorWriter, read_tensor};
+use csiloop_phy::random::Stream;
+use csiloop_phy::{Array, Channel, Complex32, PilotBook, to_db};
+
+use crate::harness::{Folder, number};
+use crate::runs::PATIENT;
+
+fn save(folder: &Folder, name: &str, shape: &[usize], values: &[Complex32]) {
+    let mut writer = TensorWriter::create(&folder.path(name), "x", shape).unwrap();
+    writer.write_at(0, values).unwrap();
+    writer.finish().unwrap();
+}
+
+fn channels(folder: &Folder, name: &str) -> Vec<Channel> {
+    read_tensor(&folder.path(name), None).unwrap().values.chunks(64 * 128).map(|values| Channel::from_row_major(64, 128, values)).collect()
+}
+
+#[test]
+fn estimate_reaches_the_oracle_at_any_scale() {
+    let folder = Folder::new();
+    folder.json("pilots --slots 15 --subcarriers 64 --antennas 128 --estimator dsamp --out s.npy");
+    folder.json("channels --users 4 --blocks 3 --out h.npy");
+    let pilots = read_tensor(&folder.path("s.npy"), None).unwrap();
+    let (book, truths) = (PilotBook::from_row_major(Array::line(128).unwrap(), 64, &pilots.values), channels(&folder, "h.npy"));
+    let mut stream = Stream::for_trial(1, 0);
+    let clean = truths.iter().flat_map(|truth| truth.receive(book.slots()).to_row_major());
+    let feedback: Vec<Complex32> = clean.map(|sample| sample + stream.gaussian() * 0.1).collect();
+
+    let nmse_db = |scale: f32, flags: &str| {
+        save(&folder, "r.mat", &[4, 3, 64, 15], &feedback.iter().map(|sample| sample * scale).collect::<Vec<_>>());
+        let noise = 0.01 * f64::from(scale).powi(2);
+        let outcome = folder.json(&format!("estimate --pilots s.npy --feedback r.mat --noise-power {noise:e} --out e.npy {flags}"));
+        assert_eq!(outcome["shape"], serde_json::json!([4, 3, 64, 128]));
+        let errors = channels(&folder, "e.npy").into_iter().zip(&truths).map(|(estimate, truth)| estimate.nmse(&truth.scaled(scale)).unwrap());
+        to_db(errors.sum::<f64>() / 12.0)
+    };
+    let dsamp = nmse_db(1.0, "--estimator dsamp");
+    assert!((dsamp - to_db(0.01 * 8.0 / 7.0)).abs() < 0.3);
+    assert!((nmse_db(1e-7, "--estimator dsamp --threads 1") - dsamp).abs() < 0.01);
+    assert!((nmse_db(1e-7, "") - dsamp).abs() < 0.01);
+    assert!(nmse_db(1.0, "--estimator omp --sparsity 8") > dsamp + 10.0);
+
+    let refusal = |flags: &str| folder.refusal(&format!("estimate --pilots s.npy --out e.npy {flags}"), 2);
+    assert!(refusal("--feedback h.npy --noise-power 1").contains("[..., 64, 15]"));
+    assert!(refusal("--feedback r.mat --noise-power -1").contains("--noise-power is -1"));
+    assert!(refusal("--feedback r.mat --noise-power 1 --estimator omp").contains("--sparsity"));
+    save(&folder, "nan.npy", &[64, 15], &[Complex32::ONE, Complex32::new(f32::NAN, 0.0)]);
+    assert!(refusal("--feedback nan.npy --noise-power 1").contains("NaN"));
+}
+
+#[test]
+fn replaying_an_export_gives_the_estimates_of_the_live_model() {
+    let folder = Folder::new();
+    let size = "--users 3 --blocks 4 --array upa:2x8x2 --subcarriers 24";
+    folder.json(&format!("channels --channel cdl-b {size} --out h.mat"));
+    folder.json(&format!("run --channel cdl-b {size} --noise-floor-db 0 --save-estimates live.npy {PATIENT}"));
+    let replayed = folder.json(&format!("run --channel-file h.mat --array upa:2x8x2 --noise-floor-db 0 --save-estimates replayed.npy {PATIENT}"));
+    assert!(folder.read("live.npy") == folder.read("replayed.npy") && number(&replayed, "/nmse_db") < -3.0);
+
+    let said = folder.refusal("run --channel-file h.mat --subcarriers 64", 2);
+    assert!(said.contains("24 subcarriers") && said.contains("64"), "{said}");
+    assert!(folder.refusal("run --channel-file h.mat --users 4", 2).contains("has 3"));
+}
+
+#[test]
+fn a_user_of_zeros_is_an_outage_and_the_others_are_served() {
+    let folder = Folder::new();
+    folder.json("channels --users 3 --blocks 6 --array ula:32 --subcarriers 16 --sparsity 3 --out h.npy");
+    let mut tensor = read_tensor(&folder.path("h.npy"), None).unwrap();
+    tensor.values.iter_mut().enumerate().for_each(|(index, value)| *value *= if index < 6 * 16 * 32 { 0.0 } else { 1e-8 });
+    save(&folder, "h.npy", &tensor.shape, &tensor.values);
+    let summary = folder.json(&format!("run --channel-file h.npy {PATIENT}"));
+    assert_eq!((&summary["outages"], &summary["unreliable"]), (&6.into(), &0.into()));
+    assert!(number(&summary, "/nmse_db") < -15.0 && number(&summary, "/net_sum_rate") > 10.0);
+}
+
+#[test]
+fn a_sweep_has_a_point_per_setting_and_agrees_with_run() {
+    let folder = Folder::new();
+    let cell = "--users 2 --blocks 3 --array ula:32 --subcarriers 16 --sparsity 3";
+    let sweep = folder.json(&format!("sweep {cell} --vary snr_db=10,30 --vary feedback-bits=none,3 --out out"));
+    let run = folder.json(&format!("run {cell} --snr-db 30 --feedback-bits 3 {PATIENT}"));
+    assert!((number(&sweep, "/points/3/results/nmse_db") - number(&run, "/nmse_db")).abs() < 1e-9);
+    assert!(number(&sweep, "/points/1/results/nmse_db") < number(&sweep, "/points/0/results/nmse_db") - 15.0);
+    assert!(folder.text("out/sweep.csv").lines().count() == 5 && folder.text("out/sweep.svg").contains("feedback_bits = none"));
+    assert!(folder.refusal("sweep --vary snr=1 --out out", 2).contains("`snr_db`"));
+}
+
+#[test]
+fn a_figure_comes_with_its_numbers() {
+    let folder = Folder::new();
+    folder.json("figures 11 --trials 16 --out out");
+    assert!(folder.text("out/fig11.svg").contains("CRLB"));
+    let csv = folder.text("out/fig11.csv");
+    assert!(csv.starts_with("panel,series,x_label,x,y_label,y,ci95_low,ci95_high,trials\n"));
+    assert_eq!(csv.lines().filter(|line| line.ends_with(",16")).count(), 2 * 4 * 7);
+}

@@ -1,0 +1,10 @@
+//! The product as its users meet it: real processes, on loopback.
+
+mod access;
+mod faults;
+mod files;
+mod harness;
+mod load;
+mod protocol;
+mod records;
+mod runs;
