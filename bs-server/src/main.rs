@@ -1,5 +1,9 @@
 //! The `bs-server` program.
 
+/// The system's allocator is slow with the aligned buffers that every block makes and frees.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> std::process::ExitCode {
     csiloop_service::parse_and_run("bs-server", csiloop_bs_server::Options::run)
 }

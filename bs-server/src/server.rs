@@ -8,7 +8,7 @@ use csiloop_proto::limits::{self, MESSAGE_BYTES};
 use csiloop_proto::samples::SAMPLE_BYTES;
 use csiloop_proto::v1::{base_station_server, estimation_server, uplink_server};
 use csiloop_scenarios::{CellSettings, Pace};
-use csiloop_service::{Connector, Listener, Shutdown, metrics_route};
+use csiloop_service::{Connector, Listener, Serving, Shutdown, metrics_route};
 use tonic::Status;
 use tonic::service::Routes;
 use tonic::service::interceptor::InterceptedService;
@@ -44,7 +44,11 @@ impl BaseStation {
     }
 
     /// Serves on `listener` until `shutdown`.
-    pub async fn serve(self, listener: Listener, shutdown: Shutdown) -> anyhow::Result<()> {
+    pub fn serve(self, listener: Listener, shutdown: Shutdown) -> Serving<'static> {
+        Box::pin(self.run(listener, shutdown))
+    }
+
+    async fn run(self, listener: Listener, shutdown: Shutdown) -> anyhow::Result<()> {
         let board = Arc::new(Board::default());
         let workers = Arc::new(Workers::new(
             self.max_requests,

@@ -57,10 +57,12 @@ impl Air {
         let count = message.samples.len().div_ceil(rows * antennas * samples::SAMPLE_BYTES);
         limits::check_sizes(subcarriers, antennas, first + count)?;
         let slots: Vec<Channel> = samples::unpack_grids("a pilot slot", &message.samples, rows, antennas)?;
-        book.truncate(first);
-        book.extend(
-            slots.into_iter().map(|slot| if message.flat { slot.repeated(subcarriers) } else { slot }),
+        require!(
+            book[..first].iter().all(|slot| slot.subcarriers() == rows),
+            "a book is flat in all its slots, or in none"
         );
+        book.truncate(first);
+        book.extend(slots);
         Ok(())
     }
 
@@ -107,9 +109,13 @@ impl Air {
                 let stream = |purpose, slot| {
                     Stream::new(self.world.seed(), purpose, listener.user, message.block, slot)
                 };
-                let received = noisy(link.channel.receive(sent), link, |slot| {
-                    stream(Purpose::Noise, u64::from(burst.first_slot) + slot)
-                });
+                let clean = if sent[0].subcarriers() == 1 {
+                    link.channel.receive_flat(sent)
+                } else {
+                    link.channel.receive(sent)
+                };
+                let received =
+                    noisy(clean, link, |slot| stream(Purpose::Noise, u64::from(burst.first_slot) + slot));
                 let (mut silence, deviation) =
                     (stream(Purpose::Silence, burst.first_slot.into()), link.truth.noise_power.sqrt() as f32);
                 reception::Kind::Pilots(v1::PilotReception {

@@ -4,7 +4,9 @@ use std::sync::{Arc, Mutex};
 
 use csiloop_proto::limits::MESSAGE_BYTES;
 use csiloop_proto::v1::{self, air_server, antenna_server, emulator_server, transmission};
-use csiloop_service::{Listener, Replies, Shutdown, cause, lower_thread_priority, metrics_route, replies};
+use csiloop_service::{
+    Listener, Replies, Serving, Shutdown, cause, lower_thread_priority, metrics_route, replies,
+};
 use prometheus_client::registry::Registry;
 use tokio::sync::{Semaphore, mpsc, oneshot};
 use tonic::service::Routes;
@@ -28,7 +30,11 @@ struct Emulator {
 }
 
 /// Serves a base station, UEs and monitors on `listener` until `shutdown`.
-pub async fn serve(source: Source, listener: Listener, shutdown: Shutdown) -> anyhow::Result<()> {
+pub fn serve(source: Source, listener: Listener, shutdown: Shutdown) -> Serving<'static> {
+    Box::pin(run(source, listener, shutdown))
+}
+
+async fn run(source: Source, listener: Listener, shutdown: Shutdown) -> anyhow::Result<()> {
     let listeners = Arc::new(Listeners::default());
     let mut registry = Registry::with_prefix("csiloop_emulator");
     registry.register("listeners", "UEs that are listening", listeners.count.clone());

@@ -20,12 +20,22 @@ impl Source {
     /// Opens the scenario's channel file, if it has one, and checks the names of its models.
     pub fn open(scenario: Scenario) -> anyhow::Result<Self> {
         let mut source = Self { scenario, file: None };
-        source.distinct_users().try_for_each(|user| {
-            let timeline = source.scenario.timeline(user);
-            timeline.iter().try_for_each(|(_, _, settings)| {
-                settings.channel.parse::<Model>().map(drop).map_err(BadInput::wrap)
-            })
-        })?;
+        let lives = source.distinct_users().flat_map(|user| source.scenario.timeline(user));
+        let models: Vec<Model> = lives
+            .map(|(_, _, settings)| settings.channel.parse())
+            .collect::<Result<_, _>>()
+            .map_err(BadInput::wrap)?;
+        let in_use = |key: &str| {
+            source.scenario.replay.channel_file.is_none()
+                && models.iter().any(|model| model.keys().contains(&key))
+        };
+        for key in source.scenario.user.changed() {
+            // The models call `support` by its one value that they know.
+            let parameter = if key == "support" { "scattered" } else { &key };
+            if Model::ALL.iter().any(|model| model.keys().contains(&parameter)) && !in_use(parameter) {
+                tracing::warn!("{key} has no effect on this scenario's channels");
+            }
+        }
         source.file = source.open_file(source.scenario.cell.array).map_err(Self::blame)?;
         if let Some(file) = &source.file {
             Array::line(file.antennas())

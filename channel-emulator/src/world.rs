@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use csiloop_phy::{Channel, from_db};
-use csiloop_propagation::{Radio, UserChannel};
+use csiloop_propagation::{Model, Radio, UserChannel};
 use csiloop_proto::{Malformed, decibels, limits, require, samples, v1};
 use csiloop_scenarios::UserSettings;
 use rayon::prelude::*;
@@ -26,6 +26,8 @@ pub struct World {
 /// A stretch of a user's life between two events.
 struct Epoch {
     first_block: u64,
+    /// The block from which the model counts: that of a moving user's last jump.
+    origin: u64,
     present: bool,
     settings: UserSettings,
     /// `None` where a file is replayed.
@@ -102,14 +104,15 @@ impl World {
     }
 
     fn life(&self, user: u32) -> Result<Vec<Epoch>, String> {
-        let epoch = |(first_block, present, settings)| {
+        let (mut origin, mut direction) = (0, None);
+        let epoch = |(first_block, present, settings): (u64, bool, UserSettings)| {
+            if std::mem::replace(&mut direction, settings.direction_deg) != settings.direction_deg {
+                origin = first_block;
+            }
+            let moves = settings.channel.parse() == Ok(Model::OneRing);
             let model = self.source.file.is_none().then(|| self.source.model(&settings, &self.radio, user));
-            Ok(Epoch {
-                first_block,
-                present,
-                model: model.transpose().map_err(|error| error.to_string())?,
-                settings,
-            })
+            let model = model.transpose().map_err(|error| error.to_string())?;
+            Ok(Epoch { first_block, origin: if moves { origin } else { 0 }, present, settings, model })
         };
         self.source.scenario.timeline(user).into_iter().map(epoch).collect()
     }
@@ -151,7 +154,7 @@ impl World {
             (snr_db, _) => mean_energy / from_db(snr_db.unwrap_or(epoch.settings.snr_db)),
         };
         let mut channel = match (&epoch.model, &self.source.file) {
-            (Some(model), _) if present && !blocked => model.channel(block),
+            (Some(model), _) if present && !blocked => model.channel(block - epoch.origin),
             (None, Some(file)) if present && !blocked => (file
                 .channel(user as usize, (block % file.blocks() as u64) as usize))
             .map_err(|error| Status::data_loss(error.to_string()))?,

@@ -64,6 +64,10 @@ enum Command {
     },
 }
 
+/// The system's allocator is slow with the aligned buffers that every block makes and frees.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     let mut arguments: Vec<_> = std::env::args_os().collect();
     let is_own_flag =

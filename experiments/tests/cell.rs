@@ -27,10 +27,14 @@ fn slots(blocks: &[Vec<Row>]) -> Vec<u32> {
 
 #[test]
 fn fourteen_beams_are_found_within_19_slots_and_the_overhead_falls_with_the_sparsity() {
-    let (summary, blocks) = dsamp("blocks = 20; sparsity = 14; [[event]]; block = 10; users = '0-15'; sparsity = 4");
+    let (summary, blocks) =
+        dsamp("blocks = 20; sparsity = 14; [[event]]; block = 10; users = '0-15'; sparsity = 4");
     assert!(summary.support_correct.unwrap() >= 0.97 && summary.unreliable == 0);
     let slots = slots(&blocks);
-    assert!((16..=19).contains(&slots[0]) && (16..=19).contains(&slots[5]) && slots[15] <= 8 && slots[16] == 5, "{slots:?}");
+    assert!(
+        (16..=19).contains(&slots[0]) && (16..=19).contains(&slots[5]) && slots[15] <= 8 && slots[16] == 5,
+        "{slots:?}"
+    );
 }
 
 #[test]
@@ -41,27 +45,47 @@ fn the_printed_test_accepts_wrong_supports() {
 
 #[test]
 fn what_fails_at_the_slot_limit_is_unreliable_and_not_scheduled() {
-    let (summary, blocks) = run("estimator = 'dsamp'; users = 2; blocks = 2; max_slots = 12; [[group]]; users = 1; sparsity = 20");
+    let (summary, blocks) = run(
+        "estimator = 'dsamp'; users = 2; blocks = 2; max_slots = 12; [[group]]; users = 1; sparsity = 20",
+    );
     assert_eq!((summary.unreliable, slots(&blocks)), (2, vec![12, 12]));
-    assert!(blocks.iter().all(|rows| rows[0].bits.is_some() && rows[1].bits.is_none() && rows[1].net_rate == Some(0.0)));
+    assert!(
+        blocks
+            .iter()
+            .all(|rows| rows[0].bits.is_some() && rows[1].bits.is_none() && rows[1].net_rate == Some(0.0))
+    );
 }
 
 #[test]
 fn a_support_that_changes_inside_a_cycle_is_acquired_in_the_same_block() {
-    let (summary, blocks) = dsamp("users = 3; blocks = 5; direction_deg = 30; [[event]]; block = 2; users = 1; direction_deg = -30");
-    let acquired: Vec<(u64, u32)> = blocks.concat().iter().filter(|row| row.block > 0 && row.state == "acquisition").map(|row| (row.block, row.user)).collect();
+    let (summary, blocks) = dsamp(
+        "users = 3; blocks = 5; direction_deg = 30; [[event]]; block = 2; users = 1; direction_deg = -30",
+    );
+    let acquired: Vec<(u64, u32)> = blocks
+        .concat()
+        .iter()
+        .filter(|row| row.block > 0 && row.state == "acquisition")
+        .map(|row| (row.block, row.user))
+        .collect();
     assert_eq!((acquired, summary.support_correct), (vec![(2, 1)], Some(1.0)));
 }
 
 #[test]
 fn tracking_power_is_the_papers_on_request() {
-    let tracking = |power| dsamp(&format!("users = 1; blocks = 5; tracking_power = '{power}'")).0.tracking.nmse_db.unwrap();
-    assert!((tracking("paper") + 20.0).abs() < 0.4 && (tracking("paper") - tracking("full") - to_db(16.0)).abs() < 0.01);
+    let tracking = |power| {
+        dsamp(&format!("users = 1; blocks = 5; tracking_power = '{power}'")).0.tracking.nmse_db.unwrap()
+    };
+    assert!(
+        (tracking("paper") + 20.0).abs() < 0.4
+            && (tracking("paper") - tracking("full") - to_db(16.0)).abs() < 0.01
+    );
 }
 
 #[test]
 fn a_crowd_of_scattered_supports_is_tracked_on_common_pilots() {
-    let (summary, blocks) = dsamp("users = 120; blocks = 2; array = 'ula:32'; subcarriers = 16; sparsity = 4; support = 'scattered'");
+    let (summary, blocks) = dsamp(
+        "users = 120; blocks = 2; array = 'ula:32'; subcarriers = 16; sparsity = 4; support = 'scattered'",
+    );
     assert!(slots(&blocks)[1] == 8 && summary.tracking.estimates >= 118);
     assert!((summary.tracking.nmse_db.unwrap() - summary.tracking.bound_nmse_db.unwrap()).abs() < 0.4);
 }
@@ -80,10 +104,18 @@ fn fixed_slots_are_exact_whatever_happens() {
 #[test]
 fn a_target_buys_accuracy_with_slots() {
     for scenario in ["estimator = 'dsamp'; snr_db = 15", "channel = 'cdl-c'"] {
-        let at = |target: f64| run(&format!("users = 2; blocks = 5; streams = 0; target_nmse_db = {target}; {scenario}")).0;
+        let at = |target: f64| {
+            run(&format!("users = 2; blocks = 5; streams = 0; target_nmse_db = {target}; {scenario}")).0
+        };
         let (loose, tight) = (at(-8.0), at(-16.0));
-        assert!(tight.acquisition.pilot_slots > loose.acquisition.pilot_slots && tight.unreliable == 0, "{scenario}");
-        assert!(tight.acquisition.nmse_db.unwrap() < -15.0 && tight.tracking.nmse_db.unwrap() < -15.0, "{scenario}");
+        assert!(
+            tight.acquisition.pilot_slots > loose.acquisition.pilot_slots && tight.unreliable == 0,
+            "{scenario}"
+        );
+        assert!(
+            tight.acquisition.nmse_db.unwrap() < -15.0 && tight.tracking.nmse_db.unwrap() < -15.0,
+            "{scenario}"
+        );
     }
 }
 
@@ -101,25 +133,42 @@ fn noise_from_the_quantiser_and_the_feedback_link_is_accounted_for() {
     let clean = dsamp("users = 8; blocks = 5").0;
     for (impairment, bits) in [("feedback_bits = 4", 4), ("feedback_snr_db = 20", 32)] {
         let (summary, blocks) = dsamp(&format!("users = 8; blocks = 5; {impairment}"));
-        assert!(summary.support_correct == Some(1.0) && summary.unreliable == 0 && summary.nmse_db.unwrap() > clean.nmse_db.unwrap() + 1.0);
+        assert!(
+            summary.support_correct == Some(1.0)
+                && summary.unreliable == 0
+                && summary.nmse_db.unwrap() > clean.nmse_db.unwrap() + 1.0
+        );
         assert!((summary.nmse_db.unwrap() - summary.predicted_nmse_db.unwrap()).abs() < 0.7, "{impairment}");
-        assert!(blocks.concat().iter().all(|row| row.feedback_bits == u64::from(row.user_slots) * 64 * 2 * bits));
+        assert!(
+            blocks.concat().iter().all(|row| row.feedback_bits == u64::from(row.user_slots) * 64 * 2 * bits)
+        );
     }
 }
 
 #[test]
 fn the_mobility_scenario_follows_its_script() {
     let text = Scenario::built_in().find(|(name, _)| *name == "mobility").unwrap().1;
-    let (summary, blocks) = run(&format!("array = 'ula:64'; subcarriers = 32; streams = 0; {}", text.replace(';', ",")));
+    let (summary, blocks) =
+        run(&format!("array = 'ula:64'; subcarriers = 32; streams = 0; {}", text.replace(';', ",")));
     let state = |block: usize, user: usize| blocks[block][user].state.as_str();
-    assert_eq!([state(11, 5), state(12, 5), state(13, 5), state(87, 3), state(88, 3)], ["absent", "acquisition", "tracking", "tracking", "absent"]);
-    assert_eq!((summary.outages, state(42, 0), state(58, 1), summary.missed), (15, "acquisition", "acquisition", 0));
-    assert!(summary.nmse_db.unwrap() < -11.0 && summary.tracking.estimates > 10 * summary.acquisition.estimates);
+    assert_eq!(
+        [state(11, 5), state(12, 5), state(13, 5), state(87, 3), state(88, 3)],
+        ["absent", "acquisition", "tracking", "tracking", "absent"]
+    );
+    assert_eq!(
+        (summary.outages, state(42, 0), state(58, 1), summary.missed),
+        (15, "acquisition", "acquisition", 0)
+    );
+    assert!(
+        summary.nmse_db.unwrap() < -11.0 && summary.tracking.estimates > 10 * summary.acquisition.estimates
+    );
 }
 
 #[test]
 fn more_users_than_streams_are_served_in_turn() {
-    let (summary, blocks) = run("estimator = 'dsamp'; users = 9; blocks = 12; streams = 3; array = 'ula:32'; subcarriers = 16; sparsity = 3");
+    let (summary, blocks) = run(
+        "estimator = 'dsamp'; users = 9; blocks = 12; streams = 3; array = 'ula:32'; subcarriers = 16; sparsity = 3",
+    );
     for user in 0..9 {
         assert!((3..=5).contains(&blocks.iter().filter(|rows| rows[user].bits.is_some()).count()));
     }
@@ -128,10 +177,15 @@ fn more_users_than_streams_are_served_in_turn() {
 
 #[test]
 fn the_rate_from_the_truth_is_the_rate_at_the_sinr_that_the_ues_measure() {
-    let (_, blocks) = run("estimator = 'dsamp'; users = 4; blocks = 4; snr_db = 10; sparsity = 12; data_slots = 12; data_subcarriers = 64");
+    let (_, blocks) = run(
+        "estimator = 'dsamp'; users = 4; blocks = 4; snr_db = 10; sparsity = 12; data_slots = 12; data_subcarriers = 64",
+    );
     let rows = blocks.concat().into_iter().filter(|row| row.bits.is_some());
     let gaps: Vec<f64> = rows
-        .map(|row| row.net_rate.unwrap() / (1.0 - f64::from(row.pilot_slots) / 30.0) - (1.0 + csiloop_phy::from_db(row.measured_sinr_db.unwrap())).log2())
+        .map(|row| {
+            row.net_rate.unwrap() / (1.0 - f64::from(row.pilot_slots) / 30.0)
+                - (1.0 + csiloop_phy::from_db(row.measured_sinr_db.unwrap())).log2()
+        })
         .collect();
     // A UE also counts its gain's error from subcarrier to subcarrier, so it measures a little less.
     assert!(gaps.len() >= 12 && gaps.iter().all(|gap| (0.0..2.0).contains(gap)), "{gaps:?}");

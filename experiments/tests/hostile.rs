@@ -23,7 +23,12 @@ fn source(settings: &str) -> Source {
 }
 
 fn config(cases: u32) -> ProptestConfig {
-    ProptestConfig { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() }
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    }
 }
 
 type Damage = Vec<(usize, u8)>;
@@ -69,7 +74,8 @@ fn fault() -> impl Strategy<Value = Fault> {
 
 /// The estimates of users 0 and 1, while user 2's messages suffer `faults` in turn.
 fn estimates_beside(settings: &str, faults: &[Fault]) -> Vec<(Channel, f64)> {
-    let (mut local, mut faults, mut held) = (LocalCell::new(&source(settings)).unwrap(), faults.iter().cycle(), None);
+    let (mut local, mut faults, mut held) =
+        (LocalCell::new(&source(settings)).unwrap(), faults.iter().cycle(), None);
     let mut estimates = Vec::new();
     for _ in 0..BLOCKS {
         let block = local.next_block_with(|cell: &mut Cell, user, mut message: Kind| {
@@ -86,12 +92,25 @@ fn estimates_beside(settings: &str, faults: &[Fault]) -> Vec<(Channel, f64)> {
                 Fault::Lost => {}
                 Fault::Late => held = Some(message),
                 Fault::Repeated => messages.extend([message.clone(), message]),
-                Fault::Damaged(damage) => messages.extend(damaged(&v1::UplinkMessage::from(message), damage).and_then(|message| message.kind)),
-                Fault::Replaced(bytes) => messages.extend(v1::UplinkMessage::decode(&bytes[..]).ok().and_then(|message| message.kind)),
-                Fault::SwitchedOff => messages.push(Kind::Probe(v1::Probe { id: 0, block: cell.block(), switched_off: true })),
+                Fault::Damaged(damage) => messages.extend(
+                    damaged(&v1::UplinkMessage::from(message), damage).and_then(|message| message.kind),
+                ),
+                Fault::Replaced(bytes) => messages
+                    .extend(v1::UplinkMessage::decode(&bytes[..]).ok().and_then(|message| message.kind)),
+                Fault::SwitchedOff => {
+                    messages.push(Kind::Probe(v1::Probe { id: 0, block: cell.block(), switched_off: true }))
+                }
                 Fault::Lie(sample, noise) => {
-                    if let Kind::Feedback(v1::Feedback { form: Some(Form::Samples(bytes)), noise_power, .. }) = &mut message {
-                        (*bytes, *noise_power) = (samples::pack(vec![Complex32::from(*sample); bytes.len() / 8]), f64::from(*noise).powi(2));
+                    if let Kind::Feedback(v1::Feedback {
+                        form: Some(Form::Samples(bytes)),
+                        noise_power,
+                        ..
+                    }) = &mut message
+                    {
+                        (*bytes, *noise_power) = (
+                            samples::pack(vec![Complex32::from(*sample); bytes.len() / 8]),
+                            f64::from(*noise).powi(2),
+                        );
                     }
                     messages.push(message);
                 }
@@ -102,8 +121,17 @@ fn estimates_beside(settings: &str, faults: &[Fault]) -> Vec<(Channel, f64)> {
             Ok(())
         });
         let block = block.unwrap();
-        assert!(block.rows.iter().flat_map(|row| [row.nmse, row.predicted_nmse_db, row.net_rate]).flatten().all(f64::is_finite));
-        estimates.extend([0, 1].map(|user| (block.pairs[&user].estimate.clone(), block.rows[user as usize].nmse.unwrap())));
+        assert!(
+            block
+                .rows
+                .iter()
+                .flat_map(|row| [row.nmse, row.predicted_nmse_db, row.net_rate])
+                .flatten()
+                .all(f64::is_finite)
+        );
+        estimates.extend(
+            [0, 1].map(|user| (block.pairs[&user].estimate.clone(), block.rows[user as usize].nmse.unwrap())),
+        );
     }
     estimates
 }
@@ -142,11 +170,14 @@ fn traffic() -> Traffic {
     let source = source("estimator = 'dsamp'\nmax_slots = 5");
     let layout = layout_for(&source.scenario().cell, &Default::default()).unwrap();
     let world = Arc::new(World::new(&source, &layout).unwrap());
-    let (mut cell, mut air) = (Cell::new(source.scenario().cell.clone(), layout.clone(), 0).unwrap(), Air::new(world.clone()));
+    let (mut cell, mut air) =
+        (Cell::new(source.scenario().cell.clone(), layout.clone(), 0).unwrap(), Air::new(world.clone()));
     cell.join(v1::Listener::default());
     let (mut transmissions, mut receptions, mut sent) = (cell.setup(), Vec::new(), 0);
     loop {
-        for (_, reception) in transmissions[sent..].iter().flat_map(|transmission| air.transmit(transmission.clone()).unwrap()) {
+        for (_, reception) in
+            transmissions[sent..].iter().flat_map(|transmission| air.transmit(transmission.clone()).unwrap())
+        {
             let answer = Receiver::new(&Default::default()).unwrap().answer(reception.clone());
             cell.receive(0, answer.unwrap().unwrap().kind.unwrap()).unwrap();
             receptions.push(reception);
@@ -154,7 +185,15 @@ fn traffic() -> Traffic {
         sent = transmissions.len();
         match cell.advance() {
             csiloop_bs_server::Step::Send(more) => transmissions.extend(more),
-            csiloop_bs_server::Step::Done(outcome) => return Traffic { world, layout, transmissions, receptions, report: outcome.into_parts().next().unwrap() },
+            csiloop_bs_server::Step::Done(outcome) => {
+                return Traffic {
+                    world,
+                    layout,
+                    transmissions,
+                    receptions,
+                    report: outcome.into_parts().next().unwrap(),
+                };
+            }
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use num_complex::Complex32;
 use serde::{Deserialize, Serialize};
 
 use crate::fft::{Fft, Sign};
@@ -81,11 +82,27 @@ impl Array {
         self.transform(beams, Sign::Plus)
     }
 
+    /// The channel whose beam `support[i]` has the gains of column `i`, and whose other beams have none.
+    pub fn combine_beams(self, support: &[usize], gains: &BeamChannel) -> Channel {
+        let (panel, antennas) = (self.rows * self.columns, self.antennas());
+        let mut responses = vec![Complex32::ZERO; support.len() * antennas];
+        let (across, down) = (Fft::shared(self.columns, Sign::Plus), Fft::shared(self.rows, Sign::Plus));
+        for (response, &beam) in responses.chunks_exact_mut(antennas).zip(support) {
+            let row = beam % self.rows;
+            let columns = response[beam / panel * panel..][..panel].chunks_exact_mut(self.rows);
+            for (column, phase) in columns.zip(across.powers(beam % panel / self.rows)) {
+                let phase = phase * (panel as f32).sqrt().recip();
+                column.iter_mut().zip(down.powers(row)).for_each(|(element, tilt)| *element = phase * tilt);
+            }
+        }
+        Channel::from_paths(gains, &responses, antennas)
+    }
+
     /// The unitary DFT over rows and columns, for each polarisation.
     pub(crate) fn transform<From, To>(self, grid: &Grid<From>, sign: Sign) -> Grid<To> {
         assert_eq!(grid.columns(), self.antennas(), "a grid for the array {self}");
         let panel = self.rows * self.columns;
-        let (across, down) = (Fft::new(self.columns, sign), Fft::new(self.rows, sign));
+        let (across, down) = (Fft::shared(self.columns, sign), Fft::shared(self.rows, sign));
         let mut scratch = vec![ComplexLanes::ZERO; panel];
         let mut out = grid.relabelled();
         for panel in out.data.chunks_exact_mut(panel) {

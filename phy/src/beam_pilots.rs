@@ -79,6 +79,7 @@ pub struct BeamPilots {
     colouring: Colouring,
     slots: usize,
     beam_power: f64,
+    roots: Vec<Complex32>,
 }
 
 impl BeamPilots {
@@ -88,7 +89,8 @@ impl BeamPilots {
     /// With fewer slots than colours.
     pub fn new(array: Array, colouring: Colouring, slots: usize, beam_power: f64) -> Self {
         assert!(slots >= colouring.count().max(1) && colouring.colours.len() == array.antennas());
-        Self { array, colouring, slots, beam_power }
+        let roots = (0..slots).map(|k| phasor(k as f64 / slots as f64)).collect();
+        Self { array, colouring, slots, beam_power, roots }
     }
 
     /// The number of slots.
@@ -101,13 +103,8 @@ impl BeamPilots {
         self.beam_power
     }
 
-    pub(crate) fn array(&self) -> Array {
-        self.array
-    }
-
     fn code(&self, slot: usize, beam: usize) -> Complex32 {
-        let turns = |colour: usize| (slot * colour % self.slots) as f64 / self.slots as f64;
-        self.colouring.colours[beam].map_or(Complex32::ZERO, |colour| phasor(turns(colour)))
+        self.colouring.colours[beam].map_or(Complex32::ZERO, |colour| self.roots[slot * colour % self.slots])
     }
 
     /// What the array sends in each slot, repeated on `subcarriers` subcarriers.
@@ -121,19 +118,12 @@ impl BeamPilots {
     }
 
     /// Least squares on one user's support (eq. 13). Its columns are orthogonal, so this is a matched filter.
-    pub fn fit(&self, support: &[usize], samples: &Samples) -> BeamChannel {
+    pub fn fit(&self, support: &[usize], samples: &Samples) -> Channel {
         assert_eq!(samples.columns(), self.slots);
         let scale = (self.slots as f64 * self.beam_power.sqrt()).recip() as f32;
         let filter: Vec<Complex32> = (0..self.slots)
             .flat_map(|slot| support.iter().map(move |&beam| self.code(slot, beam).conj() * scale))
             .collect();
-        let fitted = Channel::from_paths(samples, &filter, support.len());
-        let mut gains = BeamChannel::zeros(samples.subcarriers(), self.array.antennas());
-        for group in 0..gains.groups() {
-            for (&beam, &gain) in support.iter().zip(fitted.group(group)) {
-                gains.group_mut(group)[beam] = gain;
-            }
-        }
-        gains
+        self.array.combine_beams(support, &Channel::from_paths(samples, &filter, support.len()).relabelled())
     }
 }

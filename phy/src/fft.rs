@@ -2,6 +2,9 @@
 //!
 //! It needs no shuffles and no change of layout, which a library FFT would on every call.
 
+use std::cell::RefCell;
+use std::rc::Rc;
+
 use num_complex::Complex32;
 
 use crate::random::phasor;
@@ -35,6 +38,27 @@ impl Fft {
         }
         let turn = if sign == Sign::Plus { 1.0 } else { -1.0 } / len as f64;
         Self { radices, roots: (0..len).map(|k| phasor(turn * k as f64)).collect(), sign }
+    }
+
+    /// This thread's plan of that length, which saves computing the roots for every channel.
+    pub fn shared(len: usize, sign: Sign) -> Rc<Self> {
+        thread_local!(static PLANS: RefCell<Vec<Rc<Fft>>> = const { RefCell::new(Vec::new()) });
+        PLANS.with_borrow_mut(|plans| {
+            plans.iter().find(|plan| plan.roots.len() == len && plan.sign == sign).cloned().unwrap_or_else(
+                || {
+                    plans.truncate(7);
+                    plans.insert(0, Rc::new(Self::new(len, sign)));
+                    plans[0].clone()
+                },
+            )
+        })
+    }
+
+    /// Row `k` of the transform's matrix, repeated without end.
+    pub fn powers(&self, k: usize) -> impl Iterator<Item = Complex32> {
+        let len = self.roots.len();
+        std::iter::successors(Some(0), move |&at| Some(if at + k < len { at + k } else { at + k - len }))
+            .map(|at| self.roots[at])
     }
 
     /// Transforms `data`, shaped `[len][batch]`, along its first axis. `scratch` is at least as long.

@@ -5,7 +5,8 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::simd::{ComplexLanes, Cx, LANES, Real, Simd, conj_dot, dispatch, dot};
+use crate::kernels;
+use crate::simd::{ComplexLanes, LANES, dispatch, dot};
 
 /// The axis of base-station antennas, ordered as [`Array`](crate::Array) says.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -62,16 +63,12 @@ impl<Axis> Grid<Axis> {
     /// If `values` does not hold `subcarriers × columns` entries.
     pub fn from_row_major(subcarriers: usize, columns: usize, values: &[Complex32]) -> Self {
         assert_eq!(values.len(), subcarriers * columns, "a {subcarriers} × {columns} grid");
-        Self::from_fn(subcarriers, columns, |subcarrier, column| values[subcarrier * columns + column])
+        Self { subcarriers, columns, data: kernels::from_rows(values, columns), axis: PhantomData }
     }
 
     /// The values, with the column running fastest.
     pub fn to_row_major(&self) -> Vec<Complex32> {
-        let mut values = Vec::with_capacity(self.subcarriers * self.columns);
-        for subcarrier in 0..self.subcarriers {
-            values.extend(self.row(subcarrier));
-        }
-        values
+        kernels::to_rows(&self.data, self.subcarriers, self.columns)
     }
 
     /// The values of one subcarrier.
@@ -103,16 +100,7 @@ impl<Axis> Grid<Axis> {
 
     /// The sum of all squared magnitudes. In `f64`, so that no scale underflows.
     pub fn energy(&self) -> f64 {
-        dispatch!(_simd => {
-            let mut sums = [0.0f64; LANES];
-            for entry in &self.data {
-                for (lane, sum) in sums.iter_mut().enumerate() {
-                    let (re, im) = (f64::from(entry.re.0[lane]), f64::from(entry.im.0[lane]));
-                    *sum += re * re + im * im;
-                }
-            }
-            sums.iter().sum()
-        })
+        kernels::energy(&self.data)
     }
 
     /// The mean squared magnitude of an entry.
@@ -133,17 +121,14 @@ impl<Axis> Grid<Axis> {
 
     /// `‖self - truth‖² / ‖truth‖²`, or `None` where the truth is all zeros.
     pub fn nmse(&self, truth: &Self) -> Option<f64> {
-        let mut error = self.scaled(1.0);
-        error.add_scaled(truth, Complex32::new(-1.0, 0.0));
+        assert_eq!((self.subcarriers, self.columns), (truth.subcarriers, truth.columns));
         let energy = truth.energy();
-        (energy > 0.0).then(|| error.energy() / energy)
+        (energy > 0.0).then(|| kernels::distance(&self.data, &truth.data) / energy)
     }
 
     /// Multiplies every entry by `factor`.
     pub fn scale(&mut self, factor: f32) {
-        dispatch!(simd => for entry in &mut self.data {
-            *entry = entry.load(simd).scale(Real::splat(simd, factor)).store();
-        });
+        kernels::scale(&mut self.data, factor);
     }
 
     /// A copy, multiplied by `factor`.
@@ -156,9 +141,7 @@ impl<Axis> Grid<Axis> {
     /// Adds `factor·other`.
     pub fn add_scaled(&mut self, other: &Self, factor: Complex32) {
         assert_eq!((self.subcarriers, self.columns), (other.subcarriers, other.columns));
-        dispatch!(simd => for (entry, other) in self.data.iter_mut().zip(&other.data) {
-            *entry = entry.load(simd).add_mul(other.load(simd), Cx::splat(simd, factor)).store();
-        });
+        kernels::add_scaled(&mut self.data, &other.data, factor);
     }
 
     /// A copy of the given subcarriers, in their order.
@@ -187,15 +170,10 @@ impl<Axis> Grid<Axis> {
 
     /// The squared cosine similarity with `truth` of each subcarrier's row, averaged. Zero rows count 0.
     pub fn squared_cosine(&self, truth: &Self) -> f64 {
-        let unit = |grid: &Self| grid.scaled((grid.power().sqrt().recip() as f32).min(f32::MAX));
-        let (a, b) = (unit(self), unit(truth));
-        let mut sum = 0.0;
-        dispatch!(simd => for group in 0..a.groups() {
-            let (a, b) = (a.group(group), b.group(group));
-            let norms = (conj_dot(simd, a, a).re * conj_dot(simd, b, b).re).max(Real::splat(simd, f32::MIN_POSITIVE));
-            sum += f64::from((conj_dot(simd, a, b).norm_sqr() / norms).store().sum());
-        });
-        sum / self.subcarriers as f64
+        let unit = |grid: &Self| (grid.power().sqrt().recip() as f32).min(f32::MAX);
+        let scales = [unit(self), unit(truth)];
+        let sum = |group| kernels::squared_cosines(self.group(group), truth.group(group), scales);
+        (0..self.groups()).map(sum).sum::<f64>() / self.subcarriers as f64
     }
 
     /// A copy of a range of columns.
@@ -249,9 +227,17 @@ impl Channel {
         assert_eq!(responses.len(), gains.columns * antennas);
         let mut channel = Self::zeros(gains.subcarriers, antennas);
         for group in 0..gains.groups() {
-            dispatch!(simd => sum_paths(simd, gains.group(group), responses, channel.group_mut(group)));
+            kernels::sum_paths(gains.group(group), responses, channel.group_mut(group));
         }
         channel
+    }
+
+    /// Like [`Self::receive`], for slots that are the same on every subcarrier. Of each, only the
+    /// first subcarrier is read.
+    pub fn receive_flat(&self, slots: &[Channel]) -> Samples {
+        let weights: Vec<Complex32> =
+            (0..self.columns).flat_map(|m| slots.iter().map(move |slot| slot.data[m].get(0))).collect();
+        Self::from_paths(self, &weights, slots.len()).relabelled()
     }
 
     /// What a user with this channel receives, without noise, when the array sends `slots`.
@@ -264,31 +250,5 @@ impl Channel {
             });
         }
         samples
-    }
-}
-
-#[inline(always)]
-fn sum_paths<S: Simd>(simd: S, gains: &[ComplexLanes], responses: &[Complex32], out: &mut [ComplexLanes]) {
-    const TILE: usize = 4;
-    let antennas = out.len();
-    let (tiles, rest) = out.as_chunks_mut::<TILE>();
-    for (tile, out) in tiles.iter_mut().enumerate() {
-        let mut sums = [Cx::zero(simd); TILE];
-        for (gain, response) in gains.iter().zip(responses.chunks_exact(antennas)) {
-            let response = &response[tile * TILE..][..TILE];
-            for i in 0..TILE {
-                sums[i] = sums[i].add_mul(gain.load(simd), Cx::splat(simd, response[i]));
-            }
-        }
-        for i in 0..TILE {
-            out[i] = sums[i].store();
-        }
-    }
-    for (antenna, out) in (tiles.len() * TILE..).zip(rest) {
-        let mut sum = Cx::zero(simd);
-        for (gain, response) in gains.iter().zip(responses.chunks_exact(antennas)) {
-            sum = sum.add_mul(gain.load(simd), Cx::splat(simd, response[antenna]));
-        }
-        *out = sum.store();
     }
 }

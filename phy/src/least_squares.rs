@@ -125,13 +125,13 @@ impl LeastSquares {
         worth
     }
 
-    /// The gains on all beams: zero outside the fit.
-    pub fn gains(&self, problem: Problem) -> BeamChannel {
-        let mut gains =
-            BeamChannel::zeros(problem.feedback.subcarriers(), problem.sensing[0].exact.columns());
-        for (index, group) in self.groups.iter().enumerate() {
-            for (&beam, &gain) in self.beams.iter().zip(&group.gains) {
-                gains.group_mut(index)[beam] = gain;
+    /// The gains of `support`, which is the fitted beams in any order.
+    pub fn gains(&self, subcarriers: usize, support: &[usize]) -> BeamChannel {
+        let mut gains = BeamChannel::zeros(subcarriers, support.len());
+        for (column, beam) in support.iter().enumerate() {
+            let fitted = self.beams.iter().position(|fitted| fitted == beam).expect("the beam was fitted");
+            for (index, group) in self.groups.iter().enumerate() {
+                gains.group_mut(index)[column] = group.gains[fitted];
             }
         }
         gains

@@ -22,6 +22,7 @@ pub mod dsamp;
 mod estimator;
 mod fft;
 mod grid;
+mod kernels;
 mod least_squares;
 mod observation;
 mod pilots;

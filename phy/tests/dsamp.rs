@@ -126,8 +126,8 @@ fn every_back_end_agrees_with_the_plain_version() {
             let fit = backend.run(|| dsamp.solve(&observation, StoppingRule::Printed(0.01), &[]));
             assert_eq!(fit.support, support, "{}", backend.name());
             for (p, gains) in plain.fit(&support, 0.0).iter().enumerate() {
-                for (&beam, gain) in support.iter().zip(gains) {
-                    assert!((wide(fit.gains.get(p, beam)) - gain).norm() < 1e-4, "{}", backend.name());
+                for (column, gain) in gains.iter().enumerate() {
+                    assert!((wide(fit.gains.get(p, column)) - gain).norm() < 1e-4, "{}", backend.name());
                 }
             }
         }

@@ -30,6 +30,8 @@ fn beams_are_the_unitary_dft_of_each_panel() {
                     (0..rows * columns).map(term).sum::<Complex64>() / ((rows * columns) as f64).sqrt();
                 assert!((wide(beams.get(17, beam)) - expected).norm() < 2e-6, "{text} {}", backend.name());
             }
+            let all: Vec<usize> = (0..array.antennas()).collect();
+            assert!(backend.run(|| array.combine_beams(&all, &beams)).nmse(&channel).unwrap() < 1e-12);
             assert!(backend.run(|| array.to_antennas(&beams)).nmse(&channel).unwrap() < 1e-12);
         }
     }
@@ -44,6 +46,8 @@ fn reception_and_paths_are_matrix_products() {
     for backend in Backend::available() {
         let channel = backend.run(|| Channel::from_paths(&gains, &responses, 30));
         let samples = backend.run(|| channel.receive(book.slots()));
+        let flat: Vec<Channel> = book.slots().iter().map(|slot| slot.repeated(50)).collect();
+        assert!(channel.receive_flat(book.slots()).nmse(&channel.receive(&flat)).unwrap() < 1e-12);
         for (p, g) in [(0, 0), (33, 2), (49, 3)] {
             let h =
                 |m: usize| (0..5).map(|i| wide(gains.get(p, i) * responses[i * 30 + m])).sum::<Complex64>();

@@ -89,17 +89,17 @@ impl UserChannel for Sparse {
         let interpolator =
             (subcarriers != pilot_subcarriers).then(|| Interpolator::new(pilot_subcarriers, subcarriers));
         let mut stream = Stream::new(self.seed, Purpose::Fading, self.user, block, 0);
-        let mut beams = BeamChannel::zeros(subcarriers, array.antennas());
-        for beam in support {
+        let mut beams = BeamChannel::zeros(subcarriers, support.len());
+        for column in 0..support.len() {
             let mut gains: Vec<_> = (0..pilot_subcarriers).map(|_| stream.gaussian() * amplitude).collect();
             if let Some(interpolator) = &interpolator {
                 gains = interpolator.run(&gains);
             }
             for (subcarrier, gain) in gains.into_iter().enumerate() {
-                beams.set(subcarrier, beam, gain);
+                beams.set(subcarrier, column, gain);
             }
         }
-        array.to_antennas(&beams)
+        array.combine_beams(&support, &beams)
     }
 
     fn mean_energy(&self) -> f64 {

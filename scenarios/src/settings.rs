@@ -161,6 +161,18 @@ section! {
     }
 }
 
+impl UserSettings {
+    /// The keys that differ from their defaults.
+    pub fn changed(&self) -> Vec<String> {
+        let defaults = Self::default().table();
+        self.table()
+            .into_iter()
+            .filter(|(key, value)| defaults.get(key) != Some(value))
+            .map(|(key, _)| key)
+            .collect()
+    }
+}
+
 impl RunSettings {
     /// Users where neither the settings nor a file say.
     pub const USERS: usize = 16;

@@ -9,7 +9,7 @@ mod server;
 pub use access::Tokens;
 pub use client::{Address, ConnectOptions, Connection, Connector};
 pub use program::{
-    BadInput, LogOptions, Shutdown, lower_thread_priority, parse_and_run, random_bits, run_program,
+    BadInput, LogOptions, Serving, Shutdown, lower_thread_priority, parse_and_run, random_bits, run_program,
 };
 pub use retry::{Retry, cause, code_name};
 pub use server::{ListenOptions, Listener, Replies, metrics_route, replies};

@@ -11,6 +11,9 @@ use tracing_subscriber::prelude::*;
 /// Cancelled when the program should stop.
 pub type Shutdown = tokio_util::sync::CancellationToken;
 
+/// A server's whole life. Boxed, so that it is compiled once, and not again in every program that awaits it.
+pub type Serving<'a> = std::pin::Pin<Box<dyn Future<Output = anyhow::Result<()>> + Send + 'a>>;
+
 /// An error in the arguments or the input, which makes the exit status 2.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]

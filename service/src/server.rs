@@ -22,7 +22,7 @@ use tonic::transport::{Identity, Server, ServerTlsConfig};
 use tonic_health::ServingStatus;
 
 use crate::access::{Tokens, guard};
-use crate::{Address, BadInput, Shutdown, transport};
+use crate::{Address, BadInput, Serving, Shutdown, transport};
 
 /// How long open calls get to finish once the program is told to stop.
 const DRAIN: Duration = Duration::from_secs(2);
@@ -122,12 +122,11 @@ impl Listener {
 
     /// Serves `routes`, health and reflection until `shutdown`. `services` are the full names of the
     /// gRPC services among the routes.
-    pub async fn serve(
-        mut self,
-        routes: Routes,
-        services: &[&str],
-        shutdown: Shutdown,
-    ) -> anyhow::Result<()> {
+    pub fn serve<'a>(self, routes: Routes, services: &'a [&'a str], shutdown: Shutdown) -> Serving<'a> {
+        Box::pin(self.run(routes, services, shutdown))
+    }
+
+    async fn run(mut self, routes: Routes, services: &[&str], shutdown: Shutdown) -> anyhow::Result<()> {
         let (health, health_service) = tonic_health::server::health_reporter();
         for service in services {
             health.set_service_status(service, ServingStatus::Serving).await;

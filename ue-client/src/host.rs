@@ -1,6 +1,7 @@
 //! Keeps UEs attached and listening, whatever happens to their peers.
 
 use std::convert::Infallible;
+use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -83,7 +84,15 @@ impl Host {
     }
 
     /// Runs one UE until it is dropped. `user` is a user number to insist on.
-    pub async fn run_ue(self: Arc<Self>, name: String, user: Option<u32>) -> Infallible {
+    pub fn run_ue(
+        self: Arc<Self>,
+        name: String,
+        user: Option<u32>,
+    ) -> Pin<Box<dyn Future<Output = Infallible> + Send>> {
+        Box::pin(self.stay_attached(name, user))
+    }
+
+    async fn stay_attached(self: Arc<Self>, name: String, user: Option<u32>) -> Infallible {
         let mut hello =
             v1::Hello { name, number: user.map(hello::Number::RequiredUser), keep_namesake: false };
         let mut failures = 0;

@@ -11,6 +11,10 @@ use csiloop_load::Workload;
 use csiloop_scenarios::Scenario;
 use serde_json::json;
 
+/// As in the product.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// The median time of `work`, over about a second.
 fn median_seconds(mut work: impl FnMut()) -> f64 {
     let (start, mut times) = (Instant::now(), Vec::new());
@@ -27,9 +31,15 @@ fn median_seconds(mut work: impl FnMut()) -> f64 {
 fn solves_per_second() -> anyhow::Result<f64> {
     let workload = Workload::new(&Scenario::load("paper".as_ref())?)?;
     let (reconstructor, cores) = (Reconstructor::default(), std::thread::available_parallelism()?.get());
-    let solve_all = || workload.requests().for_each(|request| drop(reconstructor.reconstruct(request).expect("a valid request")));
+    let solve_all = || {
+        workload
+            .requests()
+            .for_each(|request| drop(reconstructor.reconstruct(request).expect("a valid request")))
+    };
     Ok(std::thread::scope(|scope| {
-        let threads: Vec<_> = (0..cores).map(|_| scope.spawn(|| workload.requests().count() as f64 / median_seconds(solve_all))).collect();
+        let threads: Vec<_> = (0..cores)
+            .map(|_| scope.spawn(|| workload.requests().count() as f64 / median_seconds(solve_all)))
+            .collect();
         threads.into_iter().map(|thread| thread.join().expect("no solve panics")).sum()
     }))
 }

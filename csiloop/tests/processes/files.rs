@@ -14,7 +14,12 @@ fn save(folder: &Folder, name: &str, shape: &[usize], values: &[Complex32]) {
 }
 
 fn channels(folder: &Folder, name: &str) -> Vec<Channel> {
-    read_tensor(&folder.path(name), None).unwrap().values.chunks(64 * 128).map(|values| Channel::from_row_major(64, 128, values)).collect()
+    read_tensor(&folder.path(name), None)
+        .unwrap()
+        .values
+        .chunks(64 * 128)
+        .map(|values| Channel::from_row_major(64, 128, values))
+        .collect()
 }
 
 #[test]
@@ -23,17 +28,30 @@ fn estimate_reaches_the_oracle_at_any_scale() {
     folder.json("pilots --slots 15 --subcarriers 64 --antennas 128 --estimator dsamp --out s.npy");
     folder.json("channels --users 4 --blocks 3 --out h.npy");
     let pilots = read_tensor(&folder.path("s.npy"), None).unwrap();
-    let (book, truths) = (PilotBook::from_row_major(Array::line(128).unwrap(), 64, &pilots.values), channels(&folder, "h.npy"));
+    let (book, truths) = (
+        PilotBook::from_row_major(Array::line(128).unwrap(), 64, &pilots.values),
+        channels(&folder, "h.npy"),
+    );
     let mut stream = Stream::for_trial(1, 0);
     let clean = truths.iter().flat_map(|truth| truth.receive(book.slots()).to_row_major());
     let feedback: Vec<Complex32> = clean.map(|sample| sample + stream.gaussian() * 0.1).collect();
 
     let nmse_db = |scale: f32, flags: &str| {
-        save(&folder, "r.mat", &[4, 3, 64, 15], &feedback.iter().map(|sample| sample * scale).collect::<Vec<_>>());
+        save(
+            &folder,
+            "r.mat",
+            &[4, 3, 64, 15],
+            &feedback.iter().map(|sample| sample * scale).collect::<Vec<_>>(),
+        );
         let noise = 0.01 * f64::from(scale).powi(2);
-        let outcome = folder.json(&format!("estimate --pilots s.npy --feedback r.mat --noise-power {noise:e} --out e.npy {flags}"));
+        let outcome = folder.json(&format!(
+            "estimate --pilots s.npy --feedback r.mat --noise-power {noise:e} --out e.npy {flags}"
+        ));
         assert_eq!(outcome["shape"], serde_json::json!([4, 3, 64, 128]));
-        let errors = channels(&folder, "e.npy").into_iter().zip(&truths).map(|(estimate, truth)| estimate.nmse(&truth.scaled(scale)).unwrap());
+        let errors = channels(&folder, "e.npy")
+            .into_iter()
+            .zip(&truths)
+            .map(|(estimate, truth)| estimate.nmse(&truth.scaled(scale)).unwrap());
         to_db(errors.sum::<f64>() / 12.0)
     };
     let dsamp = nmse_db(1.0, "--estimator dsamp");
@@ -55,7 +73,8 @@ fn replaying_an_export_gives_the_estimates_of_the_live_model() {
     let folder = Folder::new();
     let size = "--users 3 --blocks 4 --array upa:2x8x2 --subcarriers 24";
     folder.json(&format!("channels --channel cdl-b {size} --out h.mat"));
-    folder.json(&format!("run --channel cdl-b {size} --noise-floor-db 0 --save-estimates live.npy {PATIENT}"));
+    folder
+        .json(&format!("run --channel cdl-b {size} --noise-floor-db 0 --save-estimates live.npy {PATIENT}"));
     let replayed = folder.json(&format!("run --channel-file h.mat --array upa:2x8x2 --noise-floor-db 0 --save-estimates replayed.npy {PATIENT}"));
     assert!(folder.read("live.npy") == folder.read("replayed.npy") && number(&replayed, "/nmse_db") < -3.0);
 
@@ -69,7 +88,11 @@ fn a_user_of_zeros_is_an_outage_and_the_others_are_served() {
     let folder = Folder::new();
     folder.json("channels --users 3 --blocks 6 --array ula:32 --subcarriers 16 --sparsity 3 --out h.npy");
     let mut tensor = read_tensor(&folder.path("h.npy"), None).unwrap();
-    tensor.values.iter_mut().enumerate().for_each(|(index, value)| *value *= if index < 6 * 16 * 32 { 0.0 } else { 1e-8 });
+    tensor
+        .values
+        .iter_mut()
+        .enumerate()
+        .for_each(|(index, value)| *value *= if index < 6 * 16 * 32 { 0.0 } else { 1e-8 });
     save(&folder, "h.npy", &tensor.shape, &tensor.values);
     let summary = folder.json(&format!("run --channel-file h.npy {PATIENT}"));
     assert_eq!((&summary["outages"], &summary["unreliable"]), (&6.into(), &0.into()));
@@ -80,11 +103,15 @@ fn a_user_of_zeros_is_an_outage_and_the_others_are_served() {
 fn a_sweep_has_a_point_per_setting_and_agrees_with_run() {
     let folder = Folder::new();
     let cell = "--users 2 --blocks 3 --array ula:32 --subcarriers 16 --sparsity 3";
-    let sweep = folder.json(&format!("sweep {cell} --vary snr_db=10,30 --vary feedback-bits=none,3 --out out"));
+    let sweep =
+        folder.json(&format!("sweep {cell} --vary snr_db=10,30 --vary feedback-bits=none,3 --out out"));
     let run = folder.json(&format!("run {cell} --snr-db 30 --feedback-bits 3 {PATIENT}"));
     assert!((number(&sweep, "/points/3/results/nmse_db") - number(&run, "/nmse_db")).abs() < 1e-9);
     assert!(number(&sweep, "/points/1/results/nmse_db") < number(&sweep, "/points/0/results/nmse_db") - 15.0);
-    assert!(folder.text("out/sweep.csv").lines().count() == 5 && folder.text("out/sweep.svg").contains("feedback_bits = none"));
+    assert!(
+        folder.text("out/sweep.csv").lines().count() == 5
+            && folder.text("out/sweep.svg").contains("feedback_bits = none")
+    );
     assert!(folder.refusal("sweep --vary snr=1 --out out", 2).contains("`snr_db`"));
 }
 

@@ -64,7 +64,11 @@ impl Folder {
     pub fn refusal(&self, arguments: &str, status: i32) -> String {
         let output = command(arguments).current_dir(&self.0).output().unwrap();
         let said = String::from_utf8_lossy(&output.stderr).into_owned();
-        assert!(output.status.code() == Some(status) && output.stdout.is_empty(), "{arguments}: {:?} {said}", output.status);
+        assert!(
+            output.status.code() == Some(status) && output.stdout.is_empty(),
+            "{arguments}: {:?} {said}",
+            output.status
+        );
         said
     }
 
@@ -105,7 +109,14 @@ impl Program {
     }
 
     pub fn signal(&self, name: &str) {
-        assert!(Command::new("sh").arg("-c").arg(format!("kill -{name} {}", self.child.id())).status().unwrap().success());
+        assert!(
+            Command::new("sh")
+                .arg("-c")
+                .arg(format!("kill -{name} {}", self.child.id()))
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     pub fn exit_status(&mut self, seconds: u64) -> Option<i32> {
@@ -138,7 +149,12 @@ pub fn within<T>(seconds: u64, what: &str, mut value: impl FnMut() -> Option<T>)
 /// Below the range that the system hands out, so that it stays free while its program is down.
 pub fn free_address() -> String {
     static NEXT: AtomicU16 = AtomicU16::new(0);
-    let address = || format!("127.0.0.1:{}", 12_000 + (std::process::id() % 100) as u16 * 200 + NEXT.fetch_add(1, Ordering::Relaxed));
+    let address = || {
+        format!(
+            "127.0.0.1:{}",
+            12_000 + (std::process::id() % 100) as u16 * 200 + NEXT.fetch_add(1, Ordering::Relaxed)
+        )
+    };
     std::iter::repeat_with(address).find(|address| TcpListener::bind(address).is_ok()).unwrap()
 }
 
@@ -147,7 +163,10 @@ pub fn http(address: &str, request: &str, headers: &str, body: &str) -> String {
     let mut socket = within(20, "it listens", || TcpStream::connect(address).ok());
     socket.set_read_timeout(Some(Duration::from_secs(20))).unwrap();
     let host = if headers.contains("Host:") { String::new() } else { format!("Host: {address}\r\n") };
-    let text = format!("{request} HTTP/1.1\r\n{host}Connection: close\r\nContent-Length: {}\r\n{headers}\r\n{body}", body.len());
+    let text = format!(
+        "{request} HTTP/1.1\r\n{host}Connection: close\r\nContent-Length: {}\r\n{headers}\r\n{body}",
+        body.len()
+    );
     socket.write_all(text.as_bytes()).unwrap();
     let mut response = Vec::new();
     let _ = socket.read_to_end(&mut response);
@@ -167,7 +186,10 @@ impl Testbed {
     }
 
     pub fn base_station(&self, flags: &str) -> Program {
-        Program::start(&format!("bs-server {SMALL_CELL} --listen {} --emulator {} {} {flags}", self.bs, self.emulator, self.flags))
+        Program::start(&format!(
+            "bs-server {SMALL_CELL} --listen {} --emulator {} {} {flags}",
+            self.bs, self.emulator, self.flags
+        ))
     }
 
     pub fn channel_emulator(&self, flags: &str) -> Program {
@@ -194,7 +216,8 @@ impl Testbed {
         within(seconds, &format!("{users} users are served"), || {
             let status = self.status()?;
             let served = status["users"].as_array()?.iter().filter(|user| user["reliable"] == true).count();
-            (served == users && *first.get_or_insert(status["block"].clone()) != status["block"]).then_some(status)
+            (served == users && *first.get_or_insert(status["block"].clone()) != status["block"])
+                .then_some(status)
         })
     }
 }

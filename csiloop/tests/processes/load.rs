@@ -17,14 +17,21 @@ fn calls_beyond_the_limit_are_refused_and_the_rest_are_right() {
     let _base_station = testbed.base_station("--no-cell --max-requests 1");
     http(&testbed.bs, "GET /metrics", "", "");
     let report = json(&format!("load --bs {} --concurrency 16 --seconds 0.5", testbed.bs));
-    assert!(number(&report, "/errors") > 0.0 && report["errors"] == report["errors_by_status"]["RESOURCE_EXHAUSTED"]);
+    assert!(
+        number(&report, "/errors") > 0.0
+            && report["errors"] == report["errors_by_status"]["RESOURCE_EXHAUSTED"]
+    );
     assert!(number(&report, "/nmse_db") < -18.0);
 }
 
 #[test]
 fn users_ramp_up_and_churn_without_errors() {
-    let report = json(&format!("load {SMALL_CELL} --sparsity 3 --users 12 --ramp-seconds 0.3 --churn 5 --seconds 2"));
-    assert!(report["errors"] == 0 && number(&report, "/estimates") > 24.0 && number(&report, "/nmse_db") < -15.0, "{report}");
+    let report =
+        json(&format!("load {SMALL_CELL} --sparsity 3 --users 12 --ramp-seconds 0.3 --churn 5 --seconds 2"));
+    assert!(
+        report["errors"] == 0 && number(&report, "/estimates") > 24.0 && number(&report, "/nmse_db") < -15.0,
+        "{report}"
+    );
 }
 
 #[test]
@@ -32,5 +39,7 @@ fn a_search_reports_that_no_load_holds_an_impossible_goal() {
     let report = json("load --rate 4 --seconds 0.1 --search --p99-ms 0.001");
     assert_eq!(report["search"]["steps"], serde_json::json!([[4.0, false], [2.0, false], [1.0, false]]));
     assert!(report["search"]["largest_load"].is_null());
-    assert!(Folder::new().refusal(&format!("load --rate 1 --bs {}", free_address()), 1).contains("cannot reach"));
+    assert!(
+        Folder::new().refusal(&format!("load --rate 1 --bs {}", free_address()), 1).contains("cannot reach")
+    );
 }

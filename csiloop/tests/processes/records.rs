@@ -10,7 +10,11 @@ const CELL: &str = "--users 3 --array ula:32 --subcarriers 16 --sparsity 3 --dea
 const FILES: [&str; 4] = ["scenario.toml", "blocks.csv", "summary.json", "report.html"];
 
 fn has_rows(folder: &Folder, record: &str, rows: usize) {
-    within(30, "rows are written", || std::fs::read_to_string(folder.path(&format!("{record}/blocks.csv"))).ok().filter(|csv| csv.lines().count() > rows));
+    within(30, "rows are written", || {
+        std::fs::read_to_string(folder.path(&format!("{record}/blocks.csv")))
+            .ok()
+            .filter(|csv| csv.lines().count() > rows)
+    });
 }
 
 fn timeless(mut summary: Value) -> Value {
@@ -30,7 +34,10 @@ fn a_record_repeats_its_run_and_is_never_overwritten_unasked() {
     assert!(folder.refusal(&format!("run {CELL} --out first"), 2).contains("--overwrite"));
     folder.refusal("run --channel-file missing.npy --out first --overwrite", 2);
     assert_eq!(folder.read("first/blocks.csv"), before);
-    assert_eq!(folder.json(&format!("run {CELL} --blocks 2 --out first --overwrite")), folder.json("report first"));
+    assert_eq!(
+        folder.json(&format!("run {CELL} --blocks 2 --out first --overwrite")),
+        folder.json("report first")
+    );
 }
 
 #[test]
@@ -50,12 +57,19 @@ fn after_kill_no_child_is_left_and_the_report_is_rebuilt() {
     let folder = Folder::new();
     let mut run = folder.start(&format!("run {CELL} --blocks 1000000 --ue-processes 2 --out record"));
     has_rows(&folder, "record", 30);
-    let ps = |arguments: &[&str]| String::from_utf8(Command::new("ps").args(arguments).output().unwrap().stdout).unwrap();
+    let ps = |arguments: &[&str]| {
+        String::from_utf8(Command::new("ps").args(arguments).output().unwrap().stdout).unwrap()
+    };
     let (table, parent) = (ps(&["-A", "-o", "ppid=,pid="]), run.child.id().to_string());
-    let children: Vec<&str> = table.lines().filter_map(|line| line.trim().strip_prefix(&parent)?.strip_prefix(' ')).map(str::trim).collect();
+    let children: Vec<&str> = table
+        .lines()
+        .filter_map(|line| line.trim().strip_prefix(&parent)?.strip_prefix(' '))
+        .map(str::trim)
+        .collect();
     assert_eq!(children.len(), 4);
     run.child.kill().unwrap();
-    let is_gone = |child: &&str| matches!(ps(&["-o", "stat=", "-p", child]).trim().chars().next(), None | Some('Z'));
+    let is_gone =
+        |child: &&str| matches!(ps(&["-o", "stat=", "-p", child]).trim().chars().next(), None | Some('Z'));
     within(10, "the children end", || children.iter().all(is_gone).then_some(()));
 
     let csv = folder.text("record/blocks.csv");
@@ -70,19 +84,39 @@ fn after_kill_no_child_is_left_and_the_report_is_rebuilt() {
 fn a_file_that_cannot_grow_is_a_clear_error_and_keeps_its_rows() {
     let folder = Folder::new();
     let script = format!("trap '' XFSZ; ulimit -f 16; exec \"$0\" run {CELL} --blocks 500 --out record");
-    let output = Command::new("sh").args(["-c", &script, env!("CARGO_BIN_EXE_csiloop")]).current_dir(folder.path("")).output().unwrap();
+    let output = Command::new("sh")
+        .args(["-c", &script, env!("CARGO_BIN_EXE_csiloop")])
+        .current_dir(folder.path(""))
+        .output()
+        .unwrap();
     let said = String::from_utf8_lossy(&output.stderr);
-    assert!(output.status.code() == Some(1) && said.contains("cannot write record/blocks.csv") && said.contains("csiloop report"), "{said}");
-    assert!(folder.text("record/blocks.csv").ends_with('\n') && number(&folder.json("report record"), "/blocks") > 2.0);
+    assert!(
+        output.status.code() == Some(1)
+            && said.contains("cannot write record/blocks.csv")
+            && said.contains("csiloop report"),
+        "{said}"
+    );
+    assert!(
+        folder.text("record/blocks.csv").ends_with('\n')
+            && number(&folder.json("report record"), "/blocks") > 2.0
+    );
 }
 
 #[test]
 fn a_monitor_keeps_names_as_text_and_starts_a_new_record_with_the_base_station() {
     let (testbed, folder, name) = (Testbed::new(), Folder::new(), "=cmd|\"<b>,x");
     let (base_station, _emulator) = (testbed.base_station(""), testbed.channel_emulator(""));
-    let _ue = Program::spawn(command(&format!("ue-client --bs {} --emulator {}", testbed.bs, testbed.emulator)).args(["--name", name]));
+    let _ue = Program::spawn(
+        command(&format!("ue-client --bs {} --emulator {}", testbed.bs, testbed.emulator))
+            .args(["--name", name]),
+    );
     testbed.serves(1, 30);
-    let mut monitor = folder.start(&format!("monitor --listen {} --bs {} --emulator {} --out record", free_address(), testbed.bs, testbed.emulator));
+    let mut monitor = folder.start(&format!(
+        "monitor --listen {} --bs {} --emulator {} --out record",
+        free_address(),
+        testbed.bs,
+        testbed.emulator
+    ));
     has_rows(&folder, "record", 20);
     drop(base_station);
     let _base_station = testbed.base_station("");
@@ -92,7 +126,9 @@ fn a_monitor_keeps_names_as_text_and_starts_a_new_record_with_the_base_station()
 
     assert!(folder.text("record/blocks.csv").contains(r#","'=cmd|""<b>,x","#));
     let page = folder.text("record/report.html");
-    assert!(page.contains("&lt;b&gt;") && !page.contains("<b>") && folder.path("record/2/report.html").exists());
+    assert!(
+        page.contains("&lt;b&gt;") && !page.contains("<b>") && folder.path("record/2/report.html").exists()
+    );
     let summary = folder.json("report record");
     assert!(summary["per_user"][0]["name"] == name && number(&summary, "/skipped_blocks") >= 1.0);
 }

@@ -13,15 +13,30 @@ pub const PATIENT: &str = "--deadline-ms 60000";
 #[test]
 fn the_papers_cell_meets_its_bounds() {
     let summary = json(&format!("run --blocks 20 {PATIENT}"));
-    assert_eq!((&summary["users"], &summary["unreliable"], &summary["missed"]), (&16.into(), &0.into(), &0.into()));
+    assert_eq!(
+        (&summary["users"], &summary["unreliable"], &summary["missed"]),
+        (&16.into(), &0.into(), &0.into())
+    );
     assert!(number(&summary, "/support_correct") >= 0.99);
-    assert!(number(&summary, "/acquisition/pilot_slots") <= 12.0 && number(&summary, "/tracking/pilot_slots") <= 10.0);
-    assert!((number(&summary, "/tracking/nmse_db") - number(&summary, "/tracking/bound_nmse_db")).abs() < 0.3);
-    assert!((number(&summary, "/acquisition/nmse_db") - number(&summary, "/acquisition/bound_nmse_db")).abs() < 0.3);
+    assert!(
+        number(&summary, "/acquisition/pilot_slots") <= 12.0
+            && number(&summary, "/tracking/pilot_slots") <= 10.0
+    );
+    assert!(
+        (number(&summary, "/tracking/nmse_db") - number(&summary, "/tracking/bound_nmse_db")).abs() < 0.3
+    );
+    assert!(
+        (number(&summary, "/acquisition/nmse_db") - number(&summary, "/acquisition/bound_nmse_db")).abs()
+            < 0.3
+    );
     // 9 slots for 8 beams at 20 dB, with at most 128/8 and at least 1 of power on a beam.
     assert!((-32.0..-20.0).contains(&number(&summary, "/tracking/nmse_db")));
     let share = number(&summary, "/net_sum_rate") / number(&summary, "/perfect_csi_sum_rate");
-    assert!(share > 0.5 && share < 1.0 - number(&summary, "/pilot_slots") / 30.0 && number(&summary, "/ber") < 1e-3);
+    assert!(
+        share > 0.5
+            && share < 1.0 - number(&summary, "/pilot_slots") / 30.0
+            && number(&summary, "/ber") < 1e-3
+    );
 }
 
 #[test]
@@ -34,17 +49,21 @@ fn estimates_do_not_depend_on_the_processes_or_the_network() {
     let one = folder.json("run s.toml --save-estimates one.npy");
     let four = folder.json("run s.toml --save-estimates four.npy --ue-processes 4");
     folder.json("run s.toml --save-estimates other.npy --seed 10");
-    assert!(folder.read("one.npy") == folder.read("four.npy") && folder.read("one.npy") != folder.read("other.npy"));
+    assert!(
+        folder.read("one.npy") == folder.read("four.npy")
+            && folder.read("one.npy") != folder.read("other.npy")
+    );
     assert_eq!((&one["ber"], &one["net_sum_rate"]), (&four["ber"], &four["net_sum_rate"]));
 
     let saved = read_tensor(&folder.path("one.npy"), None).unwrap();
-    let local = LocalCell::new(&Source::open(Scenario::parse(text, "s").unwrap()).unwrap()).unwrap().run(|block| {
-        for (&user, pair) in &block.pairs {
-            let offset = (user as usize * 7 + block.report.block as usize) * 20 * 48;
-            assert_eq!(saved.values[offset..][..20 * 48], pair.estimate.to_row_major());
-        }
-        Ok(())
-    });
+    let local =
+        LocalCell::new(&Source::open(Scenario::parse(text, "s").unwrap()).unwrap()).unwrap().run(|block| {
+            for (&user, pair) in &block.pairs {
+                let offset = (user as usize * 7 + block.report.block as usize) * 20 * 48;
+                assert_eq!(saved.values[offset..][..20 * 48], pair.estimate.to_row_major());
+            }
+            Ok(())
+        });
     assert_eq!(local.unwrap().net_sum_rate, one["net_sum_rate"].as_f64());
 }
 
@@ -52,10 +71,20 @@ fn estimates_do_not_depend_on_the_processes_or_the_network() {
 fn dsamp_fails_openly_on_a_ray_traced_channel_and_the_default_does_not() {
     let folder = Folder::new();
     if folder.link_shared("munich.npy") {
-        let dsamp = folder.json(&format!("run --channel-file munich.npy --blocks 1 --slots 8 --estimator dsamp {PATIENT}"));
-        assert!(number(&dsamp, "/nmse_db") > -8.0 && number(&dsamp, "/unreliable") >= 6.0 && dsamp["support_correct"].is_null());
-        let auto = folder.json(&format!("run --channel-file munich.npy --slots 16 --tracking-slots 4 {PATIENT}"));
-        assert!(number(&auto, "/tracking/nmse_db") < -21.0 && auto["tracking"]["pilot_slots"] == 4.0 && auto["blocks"] == 6);
+        let dsamp = folder
+            .json(&format!("run --channel-file munich.npy --blocks 1 --slots 8 --estimator dsamp {PATIENT}"));
+        assert!(
+            number(&dsamp, "/nmse_db") > -8.0
+                && number(&dsamp, "/unreliable") >= 6.0
+                && dsamp["support_correct"].is_null()
+        );
+        let auto =
+            folder.json(&format!("run --channel-file munich.npy --slots 16 --tracking-slots 4 {PATIENT}"));
+        assert!(
+            number(&auto, "/tracking/nmse_db") < -21.0
+                && auto["tracking"]["pilot_slots"] == 4.0
+                && auto["blocks"] == 6
+        );
     }
 }
 

@@ -57,7 +57,7 @@ fn compare(lab: &Lab, sparsity: usize) -> (Vec<Vec<Trial>>, Vec<f64>) {
             let user = draw(stream);
             let fit = user
                 .observe(SLOTS, |observation| Dsamp::default().solve(observation, rule(form, SNR_DB), &[]));
-            [user.error(&array().to_antennas(&fit.gains)), fit.multiplications as f64, fit.iterations as f64]
+            [user.error(&fit.channel), fit.multiplications as f64, fit.iterations as f64]
         })
     };
     let baselines =

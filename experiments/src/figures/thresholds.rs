@@ -35,10 +35,10 @@ fn beam_energies(user: &User, slots: usize) -> (f64, f64) {
     let proxy =
         array().to_beams(&csiloop_phy::Channel::from_fn(SUBCARRIERS, ANTENNAS, sent_back)).column_energies();
     let extra = (0..ANTENNAS).max_by(|&a, &b| proxy[a].total_cmp(&proxy[b])).unwrap_or(0);
-    let energies = user
-        .observe(slots, |observation| dsamp.fit_support(observation, &[&user.support[..], &[extra]].concat()))
-        .gains
-        .column_energies();
+    let fit = user.observe(slots, |observation| {
+        dsamp.fit_support(observation, &[&user.support[..], &[extra]].concat())
+    });
+    let energies = array().to_beams(&fit.channel).column_energies();
     let weakest = user.support.iter().map(|&beam| energies[beam]).fold(f64::INFINITY, f64::min);
     (weakest / SUBCARRIERS as f64, energies[extra] / SUBCARRIERS as f64)
 }
@@ -53,7 +53,7 @@ pub(super) fn beam_threshold(lab: &Lab) -> Vec<Chart> {
                     Dsamp::default().solve(observation, StoppingRule::Printed(p_th), &[])
                 })
             };
-            let errors = THRESHOLDS.map(|p_th| user.error(&array().to_antennas(&printed(p_th).gains)));
+            let errors = THRESHOLDS.map(|p_th| user.error(&printed(p_th).channel));
             (
                 beam_energies(&user, slots),
                 errors,

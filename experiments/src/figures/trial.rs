@@ -166,16 +166,12 @@ impl<'a> User<'a> {
 
     /// Least squares on the true support.
     pub fn oracle(&self, slots: usize) -> Channel {
-        array().to_antennas(
-            &self
-                .observe(slots, |observation| Dsamp::default().fit_support(observation, &self.support))
-                .gains,
-        )
+        self.observe(slots, |observation| Dsamp::default().fit_support(observation, &self.support)).channel
     }
 
     /// Tracks on as many slots as `support` has beams, at the paper's power (eq. 13 and 14).
     pub fn track(&mut self, support: &[usize]) -> Channel {
         let pilots = BeamPilots::new(array(), Colouring::new(ANTENNAS, [support]), support.len().max(1), 1.0);
-        array().to_antennas(&pilots.fit(support, &self.hear(&pilots.slots(SUBCARRIERS))))
+        pilots.fit(support, &self.hear(&pilots.slots(SUBCARRIERS)))
     }
 }

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use csiloop_phy::Array;
 use csiloop_proto::v1;
-use csiloop_service::{Listener, Shutdown, cause, metrics_route};
+use csiloop_service::{Listener, Serving, Shutdown, cause, metrics_route};
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::registry::Registry;
@@ -99,7 +99,11 @@ impl Dashboard {
     }
 
     /// Serves the page, its data, health and metrics until `shutdown`.
-    pub async fn serve(self, listener: Listener, shutdown: Shutdown) -> anyhow::Result<()> {
+    pub fn serve(self, listener: Listener, shutdown: Shutdown) -> Serving<'static> {
+        Box::pin(self.run(listener, shutdown))
+    }
+
+    async fn run(self, listener: Listener, shutdown: Shutdown) -> anyhow::Result<()> {
         let mut registry = Registry::with_prefix("csiloop_monitor");
         registry.register("blocks", "Blocks seen", self.0.blocks.clone());
         registry.register(

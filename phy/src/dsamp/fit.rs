@@ -1,6 +1,6 @@
 //! A fit on a few beams, in the caller's units, with its predicted error.
 
-use crate::grid::{BeamChannel, Samples};
+use crate::grid::{BeamChannel, Channel, Samples};
 use crate::least_squares::{BeamWorth, LeastSquares, Problem};
 use crate::observation::Observation;
 
@@ -10,8 +10,10 @@ use crate::observation::Observation;
 pub struct SparseFit {
     /// The beams, in ascending order.
     pub support: Vec<usize>,
-    /// The gains on all beams: zero outside the support.
+    /// Their gains, one column each.
     pub gains: BeamChannel,
+    /// The channel that they make.
+    pub channel: Channel,
     /// The energy that the fit leaves of the feedback, over all subcarriers and slots.
     pub residual_energy: f64,
     /// Whether that is no more than noise would leave, judged per degree of freedom.
@@ -57,12 +59,13 @@ impl<'a> Normalised<'a> {
             worth.iter().map(|beam| f64::from(beam.noise_gain)).sum::<f64>() / subcarriers as f64;
         let error = missed + (noise.power + missed) * noise_gain;
 
-        let mut gains = fit.gains(self.problem());
-        gains.scale((observation.power / observation.pilots.power()).sqrt() as f32);
         let mut support = fit.beams().to_vec();
         support.sort_unstable();
+        let mut gains = fit.gains(subcarriers, &support);
+        gains.scale((observation.power / observation.pilots.power()).sqrt() as f32);
         SparseFit {
             predicted_nmse: if support.is_empty() { 1.0 } else { error / observation.signal_power() },
+            channel: observation.pilots.array().combine_beams(&support, &gains),
             support,
             gains,
             residual_energy,

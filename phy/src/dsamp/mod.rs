@@ -70,11 +70,20 @@ impl Dsamp {
                 correlate(problem.sensing, &residual, &mut self.proxy); // Line 7.
                 correlations += 1;
                 proxy_is_current = true;
+                if stop.is_done(energy, support.len(), &self.proxy) {
+                    last_support = support;
+                    break;
+                }
+                if support.is_empty() {
+                    stage = stop.first_stage(&self.proxy);
+                }
             }
             let candidates = strongest(self.proxy.iter().copied().zip(0..), stage); // Line 8.
-            self.merged.fit(problem, &[&support[..], &candidates].concat()); // Line 9.
-            let gains = self.merged.energies().into_iter().zip(self.merged.beams().iter().copied());
-            let pruned = strongest(gains, stage); // Line 10.
+            let pruned = if support.is_empty() {
+                candidates
+            } else {
+                self.prune(problem, &[&support[..], &candidates].concat(), stage)
+            };
 
             let unchanged = pruned.len() == support.len() && pruned.iter().all(|beam| support.contains(beam));
             self.pruned.fit(problem, &pruned); // Line 11.
@@ -105,6 +114,12 @@ impl Dsamp {
         fit.iterations = iterations;
         fit.multiplications += self.merged.multiplications + correlations * slots * beams;
         fit
+    }
+
+    /// Lines 9 and 10.
+    fn prune(&mut self, problem: Problem, merged: &[usize], stage: usize) -> Vec<usize> {
+        self.merged.fit(problem, merged);
+        strongest(self.merged.energies().into_iter().zip(self.merged.beams().iter().copied()), stage)
     }
 
     /// Least squares on a known support: the oracle, and tracking on common pilots.

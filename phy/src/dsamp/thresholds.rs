@@ -1,13 +1,17 @@
 //! When DSAMP stops adding beams: as printed in the paper, or derived from the measured noise.
 
-use crate::observation::Observation;
+use crate::observation::{Noise, Observation};
+
+/// With fewer, the proxy of a beam without signal has too long a tail to tell which beams stand out.
+const LEAST_SUBCARRIERS: usize = 16;
 
 /// The tests of lines 14 and 16 of Algorithm 2.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum StoppingRule {
     /// Keep a beam only if it explains more of the feedback than the best of all beams would explain
-    /// of pure noise. This holds at any SNR and any scale of the channel.
+    /// of pure noise. This holds at any SNR and any scale of the channel. Stages and iterations
+    /// whose outcome the proxy already shows are skipped.
     Derived,
     /// The paper's: stop at a beam whose mean energy per subcarrier is below this `p_th`.
     Printed(f64),
@@ -17,28 +21,55 @@ pub enum StoppingRule {
 pub(super) struct Stop {
     pub weakest_beam: f64,
     pub least_gain: f64,
+    /// `None` under the printed rule, which takes no short cuts.
+    noise: Option<Noise>,
+    subcarriers: usize,
+    slots: usize,
 }
 
 impl StoppingRule {
     pub(super) fn prepare(self, observation: &Observation) -> Stop {
-        let subcarriers = observation.subcarriers() as f64;
-        let power = observation.power.max(f64::MIN_POSITIVE);
+        let (subcarriers, power) = (observation.subcarriers(), observation.power.max(f64::MIN_POSITIVE));
+        let (count, noise) =
+            (subcarriers as f64, Noise { power: observation.noise.power / power, ..observation.noise });
+        let stop =
+            Stop { weakest_beam: 0.0, least_gain: 0.0, noise: None, subcarriers, slots: observation.slots() };
         match self {
-            Self::Printed(p_th) => Stop {
-                weakest_beam: p_th * subcarriers * observation.pilots.power() / power,
-                least_gain: 0.0,
-            },
+            Self::Printed(p_th) => {
+                Stop { weakest_beam: p_th * count * observation.pilots.power() / power, ..stop }
+            }
             Self::Derived => {
                 // A noise beam explains σ²·Gamma(P). Laurent and Massart's bound on its tail is
                 // P + √(2Px) + x with probability e⁻ˣ, here one in a hundred over all M beams.
                 let x = libm::log(100.0 * observation.pilots.array().antennas() as f64);
-                let noise = observation.noise.power * (1.0 + 2.0 * observation.noise.uncertainty);
-                Stop {
-                    weakest_beam: 0.0,
-                    least_gain: noise / power * (subcarriers + (2.0 * subcarriers * x).sqrt() + x),
-                }
+                let least_gain =
+                    noise.power * (1.0 + 2.0 * noise.uncertainty) * (count + (2.0 * count * x).sqrt() + x);
+                Stop { least_gain, noise: Some(noise), ..stop }
             }
         }
+    }
+}
+
+impl Stop {
+    /// The number of beams that stand far out in the first proxy. The stages below it would only
+    /// find them one by one. The floor and its spread come from the weaker half of the beams.
+    pub fn first_stage(&self, proxy: &[f32]) -> usize {
+        if self.noise.is_none() || self.subcarriers < LEAST_SUBCARRIERS {
+            return 1;
+        }
+        let mut sorted = proxy.to_vec();
+        sorted.sort_unstable_by(f32::total_cmp);
+        let (low, median) = (sorted[sorted.len() / 6], sorted[sorted.len() / 2]);
+        let outstanding = proxy.iter().filter(|&&energy| energy > median + 5.0 * (median - low)).count();
+        outstanding.min(self.slots.saturating_sub(2)).max(1)
+    }
+
+    /// Whether the residual is noise, and correlates with no beam enough for that beam to be kept.
+    /// Of a beam's column, about G - Ŝ of energy lies outside the fit.
+    pub fn is_done(&self, residual_energy: f64, sparsity: usize, proxy: &[f32]) -> bool {
+        let spare = self.slots - sparsity;
+        self.noise.is_some_and(|noise| residual_energy <= noise.energy_limit(self.subcarriers * spare, 3.0))
+            && proxy.iter().all(|&energy| f64::from(energy) < self.least_gain * spare as f64)
     }
 }
 

@@ -74,12 +74,11 @@ impl BeamPilots {
         spare: Option<&Observation>,
         goal: Goal,
     ) -> Verdict {
-        let gains = self.fit(support, samples);
+        let channel = self.fit(support, samples);
         let noise = noise.above_rounding(samples.power());
         let noise_gain = support.len() as f64 / (self.slot_count() as f64 * self.beam_power());
         let mut error = noise.power * noise_gain;
-        let mut energy = (gains.energy() / samples.subcarriers() as f64 - error).max(1e-3 * error);
-        let channel = self.array().to_antennas(&gains);
+        let mut energy = (channel.energy() / samples.subcarriers() as f64 - error).max(1e-3 * error);
 
         let mut holds = true;
         if let Some(spare) = spare {
@@ -104,11 +103,10 @@ impl BeamPilots {
 }
 
 fn from_fit(observation: &Observation, fit: SparseFit, passed: bool) -> Verdict {
-    let channel = observation.pilots.array().to_antennas(&fit.gains);
     // An estimate that expects to be worse than zero is of no use, whatever test it passed.
     let reliable = passed && fit.predicted_nmse < 1.0;
     let noise_to_signal = observation.noise.power / observation.signal_power();
-    sparse_verdict(channel, fit.support, fit.predicted_nmse, reliable, noise_to_signal)
+    sparse_verdict(fit.channel, fit.support, fit.predicted_nmse, reliable, noise_to_signal)
 }
 
 fn sparse_verdict(

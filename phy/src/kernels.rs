@@ -1,0 +1,110 @@
+//! The loops behind [`Grid`](crate::Grid). They are not generic, so they are compiled once, here,
+//! with this crate's optimisation.
+
+use num_complex::Complex32;
+
+use crate::simd::{ComplexLanes, Cx, LANES, Real, Simd, conj_dot, dispatch};
+
+/// From `[subcarrier][column]` to `[group][column]` of lanes.
+pub(crate) fn from_rows(values: &[Complex32], columns: usize) -> Vec<ComplexLanes> {
+    let mut data = Vec::with_capacity(values.len().div_ceil(LANES) + columns);
+    for rows in values.chunks(LANES * columns.max(1)) {
+        data.extend((0..columns).map(|column| {
+            let mut entry = ComplexLanes::ZERO;
+            for lane in 0..LANES {
+                entry.set(lane, rows.get(lane * columns + column).copied().unwrap_or_default());
+            }
+            entry
+        }));
+    }
+    data
+}
+
+/// The other way.
+pub(crate) fn to_rows(data: &[ComplexLanes], subcarriers: usize, columns: usize) -> Vec<Complex32> {
+    let mut values = Vec::with_capacity(subcarriers * columns);
+    for subcarrier in 0..subcarriers {
+        let group = &data[subcarrier / LANES * columns..][..columns];
+        values.extend(group.iter().map(|entry| entry.get(subcarrier % LANES)));
+    }
+    values
+}
+
+#[inline(always)]
+fn add_squares(sums: &mut [f64; LANES], entry: &ComplexLanes) {
+    for (lane, sum) in sums.iter_mut().enumerate() {
+        let (re, im) = (f64::from(entry.re.0[lane]), f64::from(entry.im.0[lane]));
+        *sum += re * re + im * im;
+    }
+}
+
+pub(crate) fn energy(data: &[ComplexLanes]) -> f64 {
+    let mut sums = [0.0; LANES];
+    dispatch!(_simd => for entry in data {
+        add_squares(&mut sums, entry);
+    });
+    sums.iter().sum()
+}
+
+/// The energy of the difference.
+pub(crate) fn distance(a: &[ComplexLanes], b: &[ComplexLanes]) -> f64 {
+    let mut sums = [0.0; LANES];
+    dispatch!(simd => for (a, b) in a.iter().zip(b) {
+        add_squares(&mut sums, &(a.load(simd) - b.load(simd)).store());
+    });
+    sums.iter().sum()
+}
+
+pub(crate) fn scale(data: &mut [ComplexLanes], factor: f32) {
+    dispatch!(simd => for entry in data {
+        *entry = entry.load(simd).scale(Real::splat(simd, factor)).store();
+    });
+}
+
+pub(crate) fn add_scaled(data: &mut [ComplexLanes], other: &[ComplexLanes], factor: Complex32) {
+    dispatch!(simd => for (entry, other) in data.iter_mut().zip(other) {
+        *entry = entry.load(simd).add_mul(other.load(simd), Cx::splat(simd, factor)).store();
+    });
+}
+
+/// The sum over the lanes. `scales` bring both sides to where `f32` can square them.
+pub(crate) fn squared_cosines(a: &[ComplexLanes], b: &[ComplexLanes], scales: [f32; 2]) -> f64 {
+    let (mut a, mut b) = (a.to_vec(), b.to_vec());
+    scale(&mut a, scales[0]);
+    scale(&mut b, scales[1]);
+    dispatch!(simd => {
+        let norms = (conj_dot(simd, &a, &a).re * conj_dot(simd, &b, &b).re).max(Real::splat(simd, f32::MIN_POSITIVE));
+        f64::from((conj_dot(simd, &a, &b).norm_sqr() / norms).store().sum())
+    })
+}
+
+/// `out[m] = Σᵢ gains[i]·responses[i][m]`
+pub(crate) fn sum_paths(gains: &[ComplexLanes], responses: &[Complex32], out: &mut [ComplexLanes]) {
+    dispatch!(simd => sum_tiles(simd, gains, responses, out));
+}
+
+#[inline(always)]
+fn sum_tiles<S: Simd>(simd: S, gains: &[ComplexLanes], responses: &[Complex32], out: &mut [ComplexLanes]) {
+    const TILE: usize = 4;
+    let antennas = out.len();
+    let (tiles, rest) = out.as_chunks_mut::<TILE>();
+    for (tile, out) in tiles.iter_mut().enumerate() {
+        let mut sums = [Cx::zero(simd); TILE];
+        for (gain, response) in gains.iter().zip(responses.chunks_exact(antennas)) {
+            let response = &response[tile * TILE..][..TILE];
+            for i in 0..TILE {
+                sums[i] = sums[i].add_mul(gain.load(simd), Cx::splat(simd, response[i]));
+            }
+        }
+        for i in 0..TILE {
+            out[i] = sums[i].store();
+        }
+    }
+    for (antenna, out) in (tiles.len() * TILE..).zip(rest) {
+        let mut sum = Cx::zero(simd);
+        for (gain, response) in gains.iter().zip(responses.chunks_exact(antennas)) {
+            sum = sum.add_mul(gain.load(simd), Cx::splat(simd, response[antenna]));
+        }
+        *out = sum.store();
+    }
+}
