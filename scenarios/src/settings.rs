@@ -69,7 +69,7 @@ section! {
         support: Support = Support::Contiguous, "KIND";
         /// Speed (one-ring and CDL)
         speed_kmh: f64 = 36.0, "KMH" in 0..=1000;
-        /// RMS delay spread (one-ring and CDL)
+        /// RMS delay spread (CDL)
         delay_spread_ns: f64 = 300.0, "NS" in 0..=10_000;
         /// Mean azimuth from boresight [default: drawn per user]
         direction_deg: Option<f64> = None, "DEG" in -90..=90;
