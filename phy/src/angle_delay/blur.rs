@@ -54,23 +54,30 @@ impl Blur {
     pub fn wide(&mut self, reach: f32, from: &[Lanes], to: &mut [Lanes]) {
         let Shape { rows, columns, .. } = self.shape;
         let pole = libm::expf(-1.0 / reach);
-        let run_in = columns.min((5.0 * reach) as usize + 1);
+        let run_in = columns.min((4.0 * reach) as usize + 1);
+        let (len, last) = (from.len(), from.len() - rows);
+        let to = &mut to[..len];
         dispatch!(simd => for row in 0..rows {
             let (decay, gain) = (Real::splat(simd, pole), Real::splat(simd, (1.0 - pole) / (1.0 + pole)));
             let (mut up, mut down) = (Real::splat(simd, 0.0), Real::splat(simd, 0.0));
-            for i in 0..run_in {
-                up = from[(columns - run_in + i) * rows + row].load(simd).add_mul(up, decay);
-                down = from[(run_in - 1 - i) * rows + row].load(simd).add_mul(down, decay);
+            for i in (0..run_in).rev() {
+                up = from[last + row - i * rows].load(simd).add_mul(up, decay);
+                down = from[i * rows + row].load(simd).add_mul(down, decay);
             }
+            // The two recursions run side by side to hide their latency, and cross in the middle.
             for i in 0..columns {
-                let (rising, falling) = (i * rows + row, (columns - 1 - i) * rows + row);
+                let (rising, falling) = (i * rows + row, last + row - i * rows);
                 up = from[rising].load(simd).add_mul(up, decay);
-                to[rising] = up.store();
-                self.band[falling] = down.store();
+                let beyond = down * decay;
                 down = from[falling].load(simd).add_mul(down, decay);
-            }
-            for i in (row..to.len()).step_by(rows) {
-                to[i] = (to[i].load(simd).add_mul(self.band[i].load(simd), decay) * gain).store();
+                if rising < falling {
+                    (to[rising], to[falling]) = (up.store(), beyond.store());
+                } else if rising == falling {
+                    to[rising] = ((up + beyond) * gain).store();
+                } else {
+                    to[rising] = ((to[rising].load(simd) + up) * gain).store();
+                    to[falling] = ((to[falling].load(simd) + beyond) * gain).store();
+                }
             }
         });
     }
@@ -84,6 +91,7 @@ fn along_delay<S: Simd>(simd: S, weight: f32, [before, band, after]: [&[Lanes]; 
     let (mut first, mut last) = (Lanes::default(), Lanes::default());
     (early.0[0], late.0[LANES - 1], first.0[0], last.0[LANES - 1]) = (0.0, 0.0, weight, weight);
     let (flat, len): (&[f32], _) = (cast_slice(band), to.len());
+    let (before, band, after) = (&before[..len], &band[..len], &after[..len]);
     let shifted =
         flat[LANES - 1..].as_chunks().0.iter().zip(flat[(LANES + 1).min(flat.len())..].as_chunks().0);
     for (i, (earlier, later)) in (1..len - 1).zip(shifted) {
@@ -108,9 +116,15 @@ fn along_delay<S: Simd>(simd: S, weight: f32, [before, band, after]: [&[Lanes]; 
 #[inline(always)]
 fn along_vectors<S: Simd>(simd: S, weight: f32, stride: usize, from: &[Lanes], to: &mut [Lanes]) {
     let (weight, len) = (Real::splat(simd, weight), from.len());
-    for (i, to) in to.iter_mut().enumerate() {
-        let before = if i >= stride { i - stride } else { i + len - stride };
-        let after = if i + stride < len { i + stride } else { i + stride - len };
-        *to = from[i].load(simd).add_mul(from[before].load(simd) + from[after].load(simd), weight).store();
+    let last = len - stride;
+    for (range, before, after) in [
+        (0..stride, last, stride % len),
+        (stride..last.max(stride), 0, (2 * stride).min(len)),
+        (last..len, last.saturating_sub(stride), 0),
+    ] {
+        let around = from[before..].iter().zip(&from[after..]);
+        for ((to, from), (before, after)) in to[range.clone()].iter_mut().zip(&from[range]).zip(around) {
+            *to = from.load(simd).add_mul(before.load(simd) + after.load(simd), weight).store();
+        }
     }
 }

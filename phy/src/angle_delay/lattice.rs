@@ -4,11 +4,12 @@
 //! *bands* of 16. Gains are stored `[band][polarisation][column][row]`. Both polarisations share their
 //! powers, which are stored `[band][column][row]`.
 
+use super::butterflies::{Butterflies, next_length};
+use super::map::Map;
 use super::shuffle::{Tile, transpose};
 use crate::array::Array;
-use crate::fft::{Fft, Sign};
 use crate::grid::Channel;
-use crate::simd::{ComplexLanes, LANES};
+use crate::simd::{ComplexLanes, LANES, dispatch};
 
 /// The first band starts this many cells before delay zero, so that a short channel and the skirt of
 /// its first path fit in one band.
@@ -30,9 +31,9 @@ impl Shape {
         let delays = match subcarriers {
             0 | 1 => 1,
             2..8 => (2 * subcarriers).next_power_of_two(),
-            _ => LANES * quick_length((2 * subcarriers).div_ceil(LANES)),
+            _ => LANES * next_length((2 * subcarriers).div_ceil(LANES)),
         };
-        let cells = |elements| if elements == 1 { 1 } else { 2 * quick_length(elements) };
+        let cells = |elements| if elements == 1 { 1 } else { 2 * next_length(elements) };
         Self { array, subcarriers, delays, columns: cells(array.columns()), rows: cells(array.rows()) }
     }
 
@@ -60,6 +61,16 @@ impl Shape {
         (self.subcarriers * self.array.antennas()) as f32
     }
 
+    /// The entries that one cell's path spans: those of one polarisation.
+    pub fn span(self) -> f32 {
+        self.unknowns() / self.panels()
+    }
+
+    /// The number of polarisations.
+    pub fn panels(self) -> f32 {
+        self.array.polarisations() as f32
+    }
+
     /// Cells per resolvable path along delay, columns and rows.
     pub fn oversampling(self) -> [f32; 3] {
         [
@@ -70,74 +81,62 @@ impl Shape {
     }
 }
 
-/// The first length from `least` on without a prime factor above 7.
-fn quick_length(least: usize) -> usize {
-    let is_quick = |mut length: usize| {
-        for factor in [2, 3, 5, 7] {
-            while length.is_multiple_of(factor) {
-                length /= factor;
-            }
-        }
-        length == 1
-    };
-    (least..).find(|&length| is_quick(length)).unwrap_or(least)
-}
-
-/// One transform in both directions.
-#[derive(Clone, Debug)]
-struct Pair {
-    analysis: Fft,
-    synthesis: Fft,
-}
-
-impl Pair {
-    fn new(len: usize, analysis: Sign, synthesis: Sign) -> Self {
-        Self { analysis: Fft::new(len, analysis), synthesis: Fft::new(len, synthesis) }
-    }
-}
-
-/// Plans and scratch. Between the two axes a channel rests here as `[antenna group][delay]`, so
-/// that only the bands in use need a transform over the array.
+/// Plans and scratch. Between the two axes a channel rests here as `[band][antenna]`, so that only
+/// the bands in use need a transform over the array.
 #[derive(Clone, Debug)]
 pub(super) struct Lattice {
     shape: Shape,
-    delay: Pair,
-    across: Pair,
-    down: Pair,
-    taps: Vec<ComplexLanes>,
+    delay: Butterflies,
+    across: Butterflies,
+    down: Butterflies,
+    /// Where each lane of each band lies in `line`.
+    delay_places: Vec<[usize; LANES]>,
     line: Vec<ComplexLanes>,
-    elements: Vec<Tile>,
-    scratch: Vec<ComplexLanes>,
+    taps: Map<Tile>,
+    /// Where each beam lies in `spectrum`.
+    beam_places: Vec<usize>,
+    spectrum: Vec<ComplexLanes>,
 }
 
 impl Lattice {
     pub fn new(shape: Shape) -> Self {
-        let (delays, tiles) = (shape.bands() * LANES, shape.array.antennas().div_ceil(LANES));
+        let delays = shape.bands() * LANES;
+        let (delay, down) = (Butterflies::new(delays, 1), Butterflies::new(shape.rows, 1));
+        let across = Butterflies::new(shape.columns, shape.rows);
+        // A delay turns the phase the other way than a direction does, so it is a negative frequency.
+        let delay_place = |cell: usize| delay.place((delays + LEAD - cell) % delays);
+        let beam_place = |beam: usize| {
+            let (row, column) = (beam % shape.rows, beam / shape.rows % shape.columns);
+            beam - beam % shape.directions() + across.place(column) + down.place(row)
+        };
         Self {
             shape,
-            delay: Pair::new(delays, Sign::Plus, Sign::Minus),
-            across: Pair::new(shape.columns, Sign::Minus, Sign::Plus),
-            down: Pair::new(shape.rows, Sign::Minus, Sign::Plus),
-            taps: vec![ComplexLanes::ZERO; tiles * delays],
+            delay_places: (0..shape.bands())
+                .map(|band| std::array::from_fn(|lane| delay_place(band * LANES + lane)))
+                .collect(),
             line: vec![ComplexLanes::ZERO; delays],
-            elements: vec![[ComplexLanes::ZERO; LANES]; tiles],
-            scratch: vec![ComplexLanes::ZERO; delays.max(shape.directions())],
+            taps: Map::new(shape.bands(), shape.array.antennas().div_ceil(LANES)),
+            beam_places: (0..shape.beams()).map(beam_place).collect(),
+            spectrum: vec![ComplexLanes::ZERO; shape.beams()],
+            delay,
+            across,
+            down,
         }
     }
 
-    /// Correlates a channel with every delay. [`Self::analyse_band`] does the rest.
-    pub fn analyse(&mut self, channel: &Channel) {
-        let (delays, repeats) = (self.line.len(), self.shape.repeats());
-        for (tile, taps) in self.taps.chunks_exact_mut(delays).enumerate() {
-            let (used, padding) = self.line.as_chunks_mut::<LANES>().0.split_at_mut(channel.groups());
+    /// Correlates a channel with the delays of these bands. [`Self::analyse_band`] does the rest.
+    pub fn analyse(&mut self, channel: &Channel, bands: &[usize]) {
+        let (repeats, mut square) = (self.shape.repeats(), [ComplexLanes::ZERO; LANES]);
+        for tile in 0..channel.columns().div_ceil(LANES) {
+            let (used, padding) = self.line.as_chunks_mut().0.split_at_mut(channel.groups());
             for (group, to) in used.iter_mut().enumerate() {
                 let antennas = &channel.group(group)[tile * LANES..];
                 match antennas.first_chunk() {
                     Some(whole) => transpose(whole, to),
                     None => {
-                        let mut padded = [ComplexLanes::ZERO; LANES];
-                        padded[..antennas.len()].copy_from_slice(antennas);
-                        transpose(&padded, to);
+                        square.fill(ComplexLanes::ZERO);
+                        square[..antennas.len()].copy_from_slice(antennas);
+                        transpose(&square, to);
                     }
                 }
             }
@@ -145,68 +144,76 @@ impl Lattice {
             if repeats > 1 {
                 (1..self.shape.subcarriers).rev().for_each(|p| self.line.swap(p, p * repeats));
             }
-            self.delay.analysis.run(&mut self.line, &mut self.scratch);
-            taps[..LEAD].copy_from_slice(&self.line[delays - LEAD..]);
-            taps[LEAD..].copy_from_slice(&self.line[..delays - LEAD]);
+            self.delay.forward(&mut self.line);
+            for &band in bands {
+                dispatch!(_simd => for (to, &place) in square.iter_mut().zip(&self.delay_places[band]) {
+                    *to = self.line[place];
+                });
+                transpose(&square, &mut self.taps[band][tile]);
+            }
         }
     }
 
-    /// The correlations of the channel last given to [`Self::analyse`] with the cells of one band.
-    pub fn analyse_band(&mut self, band: usize, gains: &mut [ComplexLanes]) {
+    /// The correlations of the channel last analysed with the cells of one band, by beam.
+    pub fn analyse_band(&mut self, band: usize) -> impl Iterator<Item = &ComplexLanes> {
         let Shape { array, rows, .. } = self.shape;
-        for (taps, to) in self.taps.chunks_exact(self.line.len()).zip(&mut self.elements) {
-            transpose(&taps.as_chunks().0[band], to);
-        }
-        let panels = self.elements.as_flattened().chunks_exact(array.rows() * array.columns());
-        for (panel, gains) in panels.zip(gains.chunks_exact_mut(self.shape.directions())) {
-            let (used, padding) = gains.split_at_mut(array.columns() * rows);
+        let panels = self.taps[band].as_flattened().chunks_exact(array.rows() * array.columns());
+        for (panel, spectrum) in panels.zip(self.spectrum.chunks_exact_mut(self.shape.directions())) {
+            let (used, padding) = spectrum.split_at_mut(array.columns() * rows);
             if rows == 1 {
                 used.copy_from_slice(panel);
             } else {
                 for (from, to) in panel.chunks_exact(array.rows()).zip(used.chunks_exact_mut(rows)) {
                     to[..from.len()].copy_from_slice(from);
                     to[from.len()..].fill(ComplexLanes::ZERO);
-                    self.down.analysis.run(to, &mut self.scratch);
                 }
+                self.down.forward(used);
             }
             padding.fill(ComplexLanes::ZERO);
-            self.across.analysis.run(gains, &mut self.scratch);
+            self.across.forward(spectrum);
         }
+        self.beam_places.iter().map(|&place| &self.spectrum[place])
     }
 
-    /// Takes the gains of one band, and overwrites them. [`Self::synthesise`] does the rest.
-    pub fn synthesise_band(&mut self, band: usize, gains: &mut [ComplexLanes]) {
+    /// Sets the gain of one beam of the band that is synthesised next.
+    #[inline(always)]
+    pub fn set(&mut self, beam: usize, gain: ComplexLanes) {
+        self.spectrum[self.beam_places[beam]] = gain;
+    }
+
+    /// Takes one band, once every beam is set. [`Self::synthesise`] does the rest.
+    pub fn synthesise_band(&mut self, band: usize) {
         let Shape { array, rows, .. } = self.shape;
-        let panels = self.elements.as_flattened_mut().chunks_exact_mut(array.rows() * array.columns());
-        for (panel, gains) in panels.zip(gains.chunks_exact_mut(self.shape.directions())) {
-            self.across.synthesis.run(gains, &mut self.scratch);
+        let (antennas, padding) = self.taps[band].as_flattened_mut().split_at_mut(array.antennas());
+        padding.fill(ComplexLanes::ZERO);
+        let panels = antennas.chunks_exact_mut(array.rows() * array.columns());
+        for (panel, spectrum) in panels.zip(self.spectrum.chunks_exact_mut(self.shape.directions())) {
+            self.across.backward(spectrum);
             if rows == 1 {
-                panel.copy_from_slice(&gains[..panel.len()]);
+                panel.copy_from_slice(&spectrum[..panel.len()]);
             } else {
-                for (to, from) in panel.chunks_exact_mut(array.rows()).zip(gains.chunks_exact_mut(rows)) {
-                    self.down.synthesis.run(from, &mut self.scratch);
+                self.down.backward(&mut spectrum[..array.columns() * rows]);
+                for (to, from) in panel.chunks_exact_mut(array.rows()).zip(spectrum.chunks_exact_mut(rows)) {
                     to.copy_from_slice(&from[..to.len()]);
                 }
             }
-        }
-        for (taps, from) in self.taps.chunks_exact_mut(self.line.len()).zip(&self.elements) {
-            transpose(from, &mut taps.as_chunks_mut().0[band]);
         }
     }
 
     /// The sum of all paths in these bands, each of which went through [`Self::synthesise_band`].
     /// A repeated delay counts as often as it appears.
     pub fn synthesise(&mut self, bands: &[usize], channel: &mut Channel) {
-        let (delays, repeats, subcarriers) = (self.line.len(), self.shape.repeats(), self.shape.subcarriers);
-        for (tile, taps) in self.taps.chunks_exact_mut(delays).enumerate() {
-            for (band, taps) in taps.chunks_exact_mut(LANES).enumerate() {
-                if !bands.contains(&band) {
-                    taps.fill(ComplexLanes::ZERO);
-                }
+        let (repeats, subcarriers) = (self.shape.repeats(), self.shape.subcarriers);
+        let mut square = [ComplexLanes::ZERO; LANES];
+        for tile in 0..channel.columns().div_ceil(LANES) {
+            self.line.fill(ComplexLanes::ZERO);
+            for &band in bands {
+                transpose(&self.taps[band][tile], &mut square);
+                dispatch!(_simd => for (from, &place) in square.iter().zip(&self.delay_places[band]) {
+                    self.line[place] = *from;
+                });
             }
-            self.line[delays - LEAD..].copy_from_slice(&taps[..LEAD]);
-            self.line[..delays - LEAD].copy_from_slice(&taps[LEAD..]);
-            self.delay.synthesis.run(&mut self.line, &mut self.scratch);
+            self.delay.backward(&mut self.line);
             if repeats > 1 {
                 (1..subcarriers).for_each(|p| self.line[p] = self.line[p * repeats]);
             }
@@ -216,9 +223,8 @@ impl Lattice {
                 match antennas.first_chunk_mut() {
                     Some(whole) => transpose(from, whole),
                     None => {
-                        let mut padded = [ComplexLanes::ZERO; LANES];
-                        transpose(from, &mut padded);
-                        antennas.copy_from_slice(&padded[..antennas.len()]);
+                        transpose(from, &mut square);
+                        antennas.copy_from_slice(&square[..antennas.len()]);
                     }
                 }
             }

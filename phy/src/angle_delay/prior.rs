@@ -2,191 +2,235 @@
 //!
 //! It is a sum of parts at three scales: single *paths*, *clusters* that spread in angle at one delay,
 //! and a *diffuse* product of a delay profile and an angle profile. Each part is multiplied by the
-//! *surprise*, observed over expected power, averaged over the cells that it covers. A part that covers
-//! few cells could follow the noise, so it must meet a higher surprise to grow.
+//! *surprise*, observed over expected power, averaged over the cells that it covers, and divided by a
+//! *hurdle*, so that it dies out on noise. Each is seeded from the coarser ones: a weak path is believed
+//! sooner inside a cluster than on its own.
 
 use super::blur::{Blur, Neighbours};
 use super::lattice::Shape;
-use super::map::{Map, total};
+use super::map::{Map, splat_all};
 use crate::simd::{ComplexLanes, Lanes, Real, Simd, dispatch};
 
-const PATH_HURDLE: f32 = 2.0;
-const PATH_HURDLE_DUAL: f32 = 1.4;
-const PATH_SEED: f32 = 0.002;
-const PATH_SEED_LOCAL: f32 = 0.05;
-const PATH_INERTIA: f32 = 0.3;
-const CLUSTER_HURDLE: f32 = 1.2;
-const CLUSTER_SEED: f32 = 0.002;
-const CLUSTER_SEED_LOCAL: f32 = 0.05;
-const CLUSTER_FROM_PATH: f32 = 0.02;
-const CLUSTER_REACH: f32 = 0.01;
-const CLUSTER_REACH_LEAST: f32 = 0.5;
-const CLUSTER_POOL: f32 = 1.0;
-const DELAY_HURDLE: f32 = 1.1;
-const DELAY_SEED: f32 = 0.001;
-const DELAY_RATE: f32 = 2.0;
-const ANGLE_REACH: f32 = 0.01;
-const ANGLE_RATE: f32 = 1.0;
-const ANGLE_SEED: f32 = 0.01;
-const DIFFUSE_START: f32 = 0.2;
-const OVERLAP: f32 = 1.0;
-const MOST_GROWTH: f32 = 30.0;
-const PATH_FREEDOM: f32 = 0.5;
-const CLUSTER_FREEDOM: f32 = 0.1;
+/// By number of polarisations. The mean of two scatters less, so it needs a lower hurdle.
+const PATH_HURDLE: [f32; 2] = [4.4, 3.2];
+/// The share of a path's growth that ignores the surprise, so that one fade does not erase it.
+const PATH_INERTIA: f32 = 0.35;
+/// What a path gains per round from the noise, the coarser parts, its neighbours and the anchor.
+const PATH_SEEDS: [f32; 4] = [0.0023, 3.3, 0.04, 0.35];
+const CLUSTER_HURDLE: f32 = 1.32;
+/// What a cluster gains per round from the diffuse part and the anchor.
+const CLUSTER_SEED: f32 = 0.05;
+/// A cluster's evidence comes from this many times its own reach.
+const CLUSTER_POOLING: f32 = 6.4;
+const DELAY_HURDLE: f32 = 2.1;
+/// What the profiles gain per round, against the noise and against their mean. Zero would stay zero.
+const DELAY_SEED: f32 = 2.7e-4;
+const ANGLE_SEED: f32 = 1e-4;
+/// The degrees of freedom that a path and a cluster spend on following the surprise.
+const PLIANCY: [f32; 2] = [0.14, 0.043];
+/// The share of a path's power in adjacent cells that is counted, for a line and for a plane. Most of
+/// the rest lies in cells further off.
+const OVERLAP: [f32; 2] = [0.82, 0.72];
 
-/// The variances, and what they are learned from.
+/// The variances, and the scratch to learn them.
 #[derive(Clone, Debug)]
 pub(super) struct Prior {
     shape: Shape,
     /// What earlier blocks say. It is not learned here.
     pub anchor: Map<Lanes>,
     paths: Map<Lanes>,
+    /// The clusters, before they spread.
     centres: Map<Lanes>,
-    clusters: Map<Lanes>,
     delay_profile: Vec<Lanes>,
+    /// Has a mean of 1.
     angle_profile: Vec<f32>,
     angle_evidence: Vec<Lanes>,
     /// The sum of the parts.
     pub variance: Map<Lanes>,
     /// The variance of a cell's correlation with the channel, to which its neighbours add.
     pub seen: Map<Lanes>,
-    /// The variance of the parts that follow the observation, weighted by how closely they do.
-    pub pliant: Map<Lanes>,
+    /// The degrees of freedom that the last update spent on following the observation.
+    pub freedom: f32,
     surprise: Vec<Lanes>,
+    /// How strongly a cell's gain answers to its variance.
+    leverage: Vec<Lanes>,
     pooled: Vec<Lanes>,
     blur: Blur,
 }
 
 impl Prior {
     pub fn new(shape: Shape) -> Self {
-        let (map, band) =
-            (Map::new(shape.bands(), shape.directions()), vec![Lanes::default(); shape.directions()]);
+        let map = Map::new(shape.bands(), shape.directions());
+        let band = vec![Lanes::default(); shape.directions()];
         Self {
             shape,
             anchor: map.clone(),
             paths: map.clone(),
             centres: map.clone(),
-            clusters: map.clone(),
             delay_profile: vec![Lanes::default(); shape.bands()],
             angle_profile: vec![1.0; shape.directions()],
             angle_evidence: band.clone(),
             variance: map.clone(),
-            seen: map.clone(),
-            pliant: map,
+            seen: map,
+            freedom: 0.0,
             surprise: band.clone(),
+            leverage: band.clone(),
             pooled: band,
             blur: Blur::new(shape),
         }
     }
 
-    /// Forgets the angle profile.
+    /// Forgets what all bands share.
     pub fn reset(&mut self) {
         self.angle_profile.fill(1.0);
-        self.angle_evidence.fill(Lanes::default());
+        self.freedom = 0.0;
     }
 
-    /// Starts a band with nothing learned, for a channel of this unexplained power.
-    pub fn open(&mut self, band: usize, power: f32) {
-        for map in [&mut self.anchor, &mut self.paths, &mut self.centres, &mut self.clusters, &mut self.seen]
+    /// Starts a band with only a diffuse part, of this variance per cell.
+    pub fn open(&mut self, band: usize, variance: f32) {
+        for map in [&mut self.anchor, &mut self.paths, &mut self.centres, &mut self.variance, &mut self.seen]
         {
             map.clear(band);
         }
-        let cells = (self.shape.delays * self.shape.beams()) as f32;
-        self.delay_profile[band].0.fill(DIFFUSE_START * power / cells);
+        self.delay_profile[band].0.fill(variance);
     }
 
     /// How much of a path's power the adjacent cells see.
     pub fn overlap(&self) -> Neighbours {
-        let [delay, column, row] = self.shape.oversampling().map(|cells| OVERLAP * (cells - 1.0) / 2.0);
+        let share = OVERLAP[usize::from(self.shape.rows > 1)];
+        let [delay, column, row] = self.shape.oversampling().map(|cells| share * (cells - 1.0) / 2.0);
         Neighbours { delay, column, row }
     }
 
-    /// Updates one band from observations of its cells, whose errors have the variance `noise`.
-    pub fn learn(&mut self, band: usize, observed: &[ComplexLanes], noise: f32) {
-        let (directions, polarisations) = (self.shape.directions(), self.shape.array.polarisations());
-        let reach = CLUSTER_REACH_LEAST + CLUSTER_REACH * self.shape.columns as f32;
-        let seed = noise / self.overlap().total();
-        dispatch!(simd => {
-            let splat = |value| Real::splat(simd, value);
-            let (seen, profile) = (&self.seen[band], self.delay_profile[band].load(simd));
-            let (mut evidence, mut weights) = (splat(0.0), 0.0);
-            for i in 0..directions {
-                let mut power = observed[i].load(simd).norm_sqr();
-                if polarisations == 2 {
-                    power = (power + observed[directions + i].load(simd).norm_sqr()) * splat(0.5);
-                }
-                let surprise = min(power / (seen[i].load(simd) + splat(noise)), splat(MOST_GROWTH));
-                self.surprise[i] = surprise.store();
-                evidence = evidence.add_mul(surprise, splat(self.angle_profile[i]));
-                weights += self.angle_profile[i];
-                self.angle_evidence[i] = self.angle_evidence[i].load(simd).add_mul(surprise, profile).store();
-            }
-            let evidence = (evidence * splat(1.0 / (weights * DELAY_HURDLE))).store();
-            for (level, evidence) in self.delay_profile[band].0.iter_mut().zip(evidence.0) {
-                *level = (*level + DELAY_SEED * seed) * libm::powf(evidence.min(3.0), DELAY_RATE);
-            }
-        });
-        self.blur.wide(CLUSTER_POOL * reach, &self.surprise, &mut self.pooled);
-        dispatch!(simd => {
-            let splat = |value| Real::splat(simd, value);
-            let hurdle = if polarisations == 2 { PATH_HURDLE_DUAL } else { PATH_HURDLE };
-            let (paths, centres) = (&mut self.paths[band], &mut self.centres[band]);
-            let (clusters, anchor) = (&self.clusters[band], &self.anchor[band]);
-            let profile = self.delay_profile[band].load(simd);
-            for i in 0..directions {
-                let diffuse = anchor[i].load(simd).add_mul(profile, splat(self.angle_profile[i]));
-                let path = paths[i].load(simd);
-                let centre = (centres[i].load(simd) + splat(CLUSTER_SEED * seed))
-                    .add_mul(diffuse, splat(CLUSTER_SEED_LOCAL))
-                    .add_mul(min(path, splat(30.0 * seed)), splat(CLUSTER_FROM_PATH));
-                centres[i] = (centre * self.pooled[i].load(simd) * splat(1.0 / CLUSTER_HURDLE)).store();
-                let path = (path + splat(PATH_SEED * seed)).add_mul(diffuse + clusters[i].load(simd), splat(PATH_SEED_LOCAL));
-                let growth = splat(PATH_INERTIA / hurdle).add_mul(self.surprise[i].load(simd), splat((1.0 - PATH_INERTIA) / hurdle));
-                paths[i] = (path * growth).store();
-            }
-        });
-        self.blur.wide(reach, &self.centres[band], &mut self.clusters[band]);
+    /// The factor on the iteration's step that makes up for the overlap that is not counted.
+    pub fn safe_step(&self) -> f32 {
+        (1.25 * self.overlap().total() / self.shape.oversampling().iter().product::<f32>()).min(1.0)
     }
 
-    /// Updates the angle profile, once every band has learned.
-    pub fn learn_angles(&mut self, bands: &[usize]) {
-        let weight: f32 = bands.iter().map(|&band| self.delay_profile[band].sum()).sum();
-        self.blur.wide(0.3 + ANGLE_REACH * self.shape.columns as f32, &self.angle_evidence, &mut self.pooled);
-        for (level, evidence) in self.angle_profile.iter_mut().zip(&self.pooled) {
-            *level = (*level + ANGLE_SEED) * libm::powf(evidence.sum() / weight + 1e-6, ANGLE_RATE);
-        }
-        let mean = self.angle_profile.iter().sum::<f32>() / self.angle_profile.len() as f32;
-        self.angle_profile.iter_mut().for_each(|level| *level /= mean);
-        self.angle_evidence.fill(Lanes::default());
-    }
-
-    /// Adds up the parts.
-    pub fn combine(&mut self, bands: &[usize]) {
+    /// Takes the anchor alone as the variance.
+    pub fn trust_anchor(&mut self, bands: &[usize]) {
         for &band in bands {
-            dispatch!(simd => {
-                let splat = |value| Real::splat(simd, value);
-                let (paths, clusters, anchor) = (&self.paths[band], &self.clusters[band], &self.anchor[band]);
-                let (variance, pliant) = (&mut self.variance[band], &mut self.pliant[band]);
-                let profile = self.delay_profile[band].load(simd);
-                for i in 0..variance.len() {
-                    let (path, cluster) = (paths[i].load(simd), clusters[i].load(simd));
-                    variance[i] = (path + cluster + anchor[i].load(simd)).add_mul(profile, splat(self.angle_profile[i])).store();
-                    pliant[i] = (path * splat(PATH_FREEDOM)).add_mul(cluster, splat(CLUSTER_FREEDOM)).store();
-                }
-            });
+            self.variance[band].copy_from_slice(&self.anchor[band]);
         }
+        self.spread(bands);
+    }
+
+    /// Updates every part from observations of the cells, whose errors have the variance `noise`.
+    /// `hurdle` scales that of the paths.
+    pub fn learn(&mut self, bands: &[usize], observed: &Map<ComplexLanes>, noise: f32, hurdle: f32) {
+        self.angle_evidence.fill(Lanes::default());
+        let (mut weight, mut freedom, floor) = (1e-30, 0.0, noise / self.overlap().total());
+        let hurdle = hurdle * PATH_HURDLE[self.shape.array.polarisations() - 1];
+        for &band in bands {
+            weight += self.delay_profile[band].sum();
+            dispatch!(simd => self.measure_surprise(simd, band, &observed[band], noise));
+            dispatch!(simd => self.learn_delays(simd, band, floor));
+            self.learn_clusters(band);
+            freedom += dispatch!(simd => self.learn_paths(simd, band, floor, hurdle));
+        }
+        // Polarisations share the variances, so a second one adds less than the first.
+        self.freedom = freedom * self.shape.panels().sqrt();
+        self.learn_angles(weight);
+        self.spread(bands);
+    }
+
+    #[inline(always)]
+    fn measure_surprise<S: Simd>(&mut self, simd: S, band: usize, observed: &[ComplexLanes], noise: f32) {
+        let (len, profile) = (self.shape.directions(), self.delay_profile[band].load(simd));
+        // With one polarisation the first is also the last.
+        let (first, last) = (&observed[..len], &observed[observed.len() - len..][..len]);
+        let (surprises, leverage) = (&mut self.surprise[..len], &mut self.leverage[..len]);
+        let (seen, evidence) = (&self.seen[band][..len], &mut self.angle_evidence[..len]);
+        let [noise, half, one] = splat_all(simd, [noise, 0.5, 1.0]);
+        for i in 0..len {
+            let precision = one / (seen[i].load(simd) + noise);
+            let surprise =
+                (first[i].load(simd).norm_sqr() + last[i].load(simd).norm_sqr()) * half * precision;
+            surprises[i] = surprise.store();
+            leverage[i] = (noise * precision * precision).store();
+            evidence[i] = evidence[i].load(simd).add_mul(surprise, profile).store();
+        }
+    }
+
+    #[inline(always)]
+    fn learn_delays<S: Simd>(&mut self, simd: S, band: usize, floor: f32) {
+        let scale = 1.0 / (DELAY_HURDLE * self.surprise.len() as f32);
+        let [mut sum, scale, seed, most] = splat_all(simd, [0.0, scale, DELAY_SEED * floor, 3.0]);
+        for (surprise, &weight) in self.surprise.iter().zip(&self.angle_profile) {
+            sum = sum.add_mul(surprise.load(simd), Real::splat(simd, weight));
+        }
+        // The finer parts learn from the same surprise, so the profile takes only a part of it.
+        let profile = &mut self.delay_profile[band];
+        *profile = ((profile.load(simd) + seed) * (sum * scale).min(most).sqrt()).store();
+    }
+
+    /// Leaves the band's clusters in `pooled`.
+    fn learn_clusters(&mut self, band: usize) {
+        let (len, reach) = (self.shape.directions(), self.reach(0.65));
+        let (centres, pooled) = (&mut self.centres[band][..len], &mut self.pooled[..len]);
+        let (anchor, angles) = (&self.anchor[band][..len], &self.angle_profile[..len]);
+        self.blur.wide(CLUSTER_POOLING * reach, &self.surprise, pooled);
+        dispatch!(simd => {
+            let [seed, rate] = splat_all(simd, [CLUSTER_SEED, 1.0 / CLUSTER_HURDLE]);
+            let delays = self.delay_profile[band].load(simd);
+            for i in 0..len {
+                let coarser = anchor[i].load(simd).add_mul(delays, Real::splat(simd, angles[i]));
+                let centre = centres[i].load(simd).add_mul(coarser, seed);
+                centres[i] = (centre * pooled[i].load(simd) * rate).store();
+            }
+        });
+        self.blur.wide(reach, centres, pooled);
+    }
+
+    /// Also adds up the parts. Returns the degrees of freedom spent.
+    #[inline(always)]
+    fn learn_paths<S: Simd>(&mut self, simd: S, band: usize, floor: f32, hurdle: f32) -> f32 {
+        let (len, delays) = (self.shape.directions(), self.delay_profile[band].load(simd));
+        let (paths, variance) = (&mut self.paths[band][..len], &mut self.variance[band][..len]);
+        let (anchor, seen, angles) =
+            (&self.anchor[band][..len], &self.seen[band][..len], &self.angle_profile[..len]);
+        let (surprise, leverage, clusters) =
+            (&self.surprise[..len], &self.leverage[..len], &self.pooled[..len]);
+        let [from_noise, from_coarser, from_seen, from_anchor] = splat_all(simd, PATH_SEEDS);
+        let [inertia, rate, floor] =
+            splat_all(simd, [PATH_INERTIA / hurdle, (1.0 - PATH_INERTIA) / hurdle, floor]);
+        let ([path_pliancy, cluster_pliancy], mut freedom) =
+            (splat_all(simd, PLIANCY), Real::splat(simd, 0.0));
+        for i in 0..len {
+            let (cluster, anchor, surprise) =
+                (clusters[i].load(simd), anchor[i].load(simd), surprise[i].load(simd));
+            let coarser = cluster.add_mul(delays, Real::splat(simd, angles[i]));
+            let path = (paths[i].load(simd) + floor * from_noise)
+                .add_mul(coarser, from_coarser)
+                .add_mul(seen[i].load(simd), from_seen)
+                .add_mul(anchor, from_anchor);
+            let pliant = (path * path_pliancy).add_mul(cluster, cluster_pliancy);
+            freedom = freedom.add_mul(pliant * surprise, leverage[i].load(simd));
+            let path = path * inertia.add_mul(surprise, rate);
+            (paths[i], variance[i]) = (path.store(), (path + coarser + anchor).store());
+        }
+        freedom.store().sum()
+    }
+
+    /// `weight` is the sum of the delay profile that weighted the evidence.
+    fn learn_angles(&mut self, weight: f32) {
+        self.blur.wide(self.reach(0.25), &self.angle_evidence, &mut self.pooled);
+        let scale = weight.recip();
+        dispatch!(_simd => for (level, evidence) in self.angle_profile.iter_mut().zip(&self.pooled) {
+            *level = (*level + ANGLE_SEED) * (evidence.sum() * scale + 1e-6);
+        });
+        let scale = self.angle_profile.len() as f32 / self.angle_profile.iter().sum::<f32>();
+        self.angle_profile.iter_mut().for_each(|level| *level *= scale);
+    }
+
+    /// A reach in cells: this many, and a fixed angle of about a quarter of a degree.
+    fn reach(&self, cells: f32) -> f32 {
+        cells + 0.0022 * self.shape.columns as f32
+    }
+
+    fn spread(&mut self, bands: &[usize]) {
         for &band in bands {
             self.blur.near(self.overlap(), self.variance.around(band, bands), &mut self.seen[band]);
         }
     }
-
-    /// The power expected in one band.
-    pub fn power(&self, band: usize) -> f32 {
-        dispatch!(simd => total(simd, &self.variance[band]).store().sum())
-    }
-}
-
-#[inline(always)]
-fn min<S: Simd>(a: Real<S>, b: Real<S>) -> Real<S> {
-    a.min(b)
 }

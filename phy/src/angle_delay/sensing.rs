@@ -1,201 +1,208 @@
 //! Pilots and samples in a standard form, and the linear step that fits a channel to them.
 
+use std::borrow::Cow;
+
 use num_complex::Complex32;
 
+use super::orthogonal::{are_orthogonal, energies, orthogonalise};
 use crate::grid::{Channel, Samples};
-use crate::pilots::Pilots;
-use crate::simd::{ComplexLanes, Cx, LANES, Lanes, Real, Simd, conj_dot, dispatch, dot};
+use crate::simd::{ComplexLanes, Lanes, Real, Simd, conj_dot, dispatch, dot};
 
-/// Slots count as orthogonal below this squared correlation. What is left slows the iteration a
-/// little, and does not move its fixed point.
-const ORTHOGONAL: f32 = 1e-3;
-/// A slot with less energy than this, against a mean of 1, holds only rounding errors.
-const EMPTY: f32 = 1e-9;
-const MOST_SWEEPS: usize = 12;
 /// Noise is never taken to be weaker than this, against samples of power 1: `f32` resolves no more.
 const LEAST_NOISE: f64 = 1e-7;
+/// The relative standard error of the stated noise power, which is itself a measurement.
+const NOISE_SCATTER: f32 = 0.03;
+/// A removed channel stays in the samples by this share of the amplitude that it fails to explain, so
+/// that errors which no pilot sees decay.
+const LEAK: f32 = 0.076;
 
-/// One block's measurements. Slots are orthogonal on each subcarrier and have a mean energy of 1,
-/// noise is white, and samples have a mean power of 1.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Sensing {
-    slots: usize,
-    antennas: usize,
-    /// `[group][slot][antenna]`
-    pilots: Vec<ComplexLanes>,
-    /// `[group][slot]`, like the next two.
-    samples: Vec<ComplexLanes>,
+/// One block's measurements. The slots are orthogonal on each subcarrier and have a mean energy
+/// of 1, the noise is white, and the samples start with a mean power of 1.
+#[derive(Clone, Debug)]
+pub(super) struct Sensing<'a> {
+    /// The pilots are these times `gain`, so that the base station's own need no copy.
+    slots: Cow<'a, [Channel]>,
+    gain: f32,
+    samples: Samples,
+    /// `[group][slot]`, like `residual`.
     energies: Vec<Lanes>,
     residual: Vec<ComplexLanes>,
-    /// The number of samples.
+    /// The number of samples, without those of slots that send nothing.
     pub count: f32,
-    /// The number of samples that say something about the channel.
-    pub rank: f32,
+    /// Those samples per entry of the channel: at most 1.
+    pub filled: f32,
+    /// The noise power of a sample.
     pub noise: f32,
     /// What turns a channel in these units into one in the caller's.
     pub unit: f64,
 }
 
-impl Sensing {
-    /// Returns false if the measurements are empty or not finite.
-    pub fn load(&mut self, pilots: Pilots, samples: &Samples, noise_power: f64) -> bool {
-        let slots = pilots.slots();
-        (self.slots, self.antennas) = (slots.len(), pilots.array().antennas());
-        let count = (self.slots * samples.subcarriers()) as f64;
-        let (sent, received) = (slots.iter().map(Channel::energy).sum::<f64>() / count, samples.power());
-        let scales = [sent, received].map(|power| power.sqrt().recip() as f32);
-        if !scales.iter().all(|scale| scale.is_normal()) {
-            return false;
+impl<'a> Sensing<'a> {
+    /// `None` if the pilots or the samples are all zero or not finite, or the noise power is NaN.
+    pub fn new(slots: &'a [Channel], samples: &Samples, noise_power: f64) -> Option<Self> {
+        let inverse_root = |power: f64| Some(power.sqrt().recip() as f32).filter(|scale| scale.is_normal());
+        let mut samples_scale = inverse_root(samples.power()).filter(|_| !noise_power.is_nan())?;
+        let mut samples = samples.scaled(samples_scale);
+        let all = (slots.len() * samples.subcarriers()) as f32;
+        let mean = |energies: &[Lanes]| energies.iter().map(|lanes| lanes.sum()).sum::<f32>() / all;
+
+        let (mut slots, mut slots_scale) = (Cow::Borrowed(slots), 1.0);
+        let mut sent = energies(&slots);
+        if !((1e-2..1e8).contains(&mean(&sent)) && are_orthogonal(&slots, &sent)) {
+            slots_scale = inverse_root(slots.iter().map(Channel::energy).sum::<f64>() / f64::from(all))?;
+            slots.to_mut().iter_mut().for_each(|slot| slot.scale(slots_scale));
+            orthogonalise(slots.to_mut(), &mut samples);
+            sent = energies(&slots);
         }
-        self.count = count as f32;
-        self.unit = (received / sent).sqrt();
-        self.noise = (noise_power / received).max(LEAST_NOISE).min(1e6) as f32;
-        self.samples.clone_from(&samples.scaled(scales[1]).data);
-        self.residual.clone_from(&self.samples);
-        self.energies.resize(self.samples.len(), Lanes::default());
-        self.pilots.resize(self.samples.len() * self.antennas, ComplexLanes::ZERO);
-        dispatch!(simd => for (i, row) in self.pilots.chunks_exact_mut(self.antennas).enumerate() {
-            for (to, from) in row.iter_mut().zip(slots[i % self.slots].group(i / self.slots)) {
-                *to = from.load(simd).scale(Real::splat(simd, scales[0])).store();
+
+        // Samples of empty slots hold only noise. They would dilute every mean.
+        let (least, mut count) = (1e-6 * mean(&sent), 0.0);
+        for (energies, samples) in sent.iter_mut().zip(&mut samples.data) {
+            for (lane, energy) in energies.0.iter_mut().enumerate() {
+                if *energy > least {
+                    count += 1.0;
+                } else {
+                    *energy = 0.0;
+                    samples.set(lane, Complex32::ZERO);
+                }
             }
-        });
-        let groups = self.pilots.chunks_exact_mut(self.slots * self.antennas);
-        let per_slot =
-            self.samples.chunks_exact_mut(self.slots).zip(self.energies.chunks_exact_mut(self.slots));
-        for (pilots, (samples, energies)) in groups.zip(per_slot) {
-            dispatch!(simd => orthogonalise(simd, pilots, samples, energies));
         }
-        self.rank = self.energies.iter().flat_map(|lanes| lanes.0).filter(|&e| e > 1e-4).count() as f32;
-        true
+        let rescale = inverse_root(samples.energy() / f64::from(count))?;
+        samples.scale(rescale);
+        samples_scale *= rescale;
+        let energy = mean(&sent) * all / count;
+        sent.iter_mut().flat_map(|lanes| &mut lanes.0).for_each(|slot| *slot /= energy);
+        let gain = energy.sqrt().recip();
+        let filled = (count / (slots[0].subcarriers() * slots[0].columns()) as f32).min(1.0);
+        Some(Self {
+            filled,
+            slots,
+            gain,
+            residual: samples.data.clone(),
+            samples,
+            energies: sent,
+            count,
+            noise: (noise_power * f64::from(samples_scale).powi(2)).clamp(LEAST_NOISE, 1e6) as f32,
+            unit: f64::from(slots_scale) * f64::from(gain) / f64::from(samples_scale),
+        })
     }
 
-    /// Removes from the samples the multiple of `channel` that explains them best. Returns the factor.
-    pub fn remove(&mut self, channel: &Channel) -> Complex32 {
-        self.compare(channel);
-        dispatch!(simd => {
-            let (mut cross, mut energy) = (Cx::zero(simd), Real::splat(simd, 0.0));
-            for (sample, residual) in self.samples.iter().zip(&mut self.residual) {
-                let expected = sample.load(simd) - residual.load(simd);
-                cross = cross.add_conj_mul(expected, sample.load(simd));
-                energy = energy + expected.norm_sqr();
-                *residual = expected.store();
-            }
-            let cross = Complex32::new(cross.re.store().sum(), cross.im.store().sum());
-            let factor = cross / (energy.store().sum() + 1e-6 * self.count);
-            for (sample, expected) in self.samples.iter_mut().zip(&self.residual) {
-                *sample = sample.load(simd).sub_mul(expected.load(simd), Cx::splat(simd, factor)).store();
-            }
-            factor
-        })
+    /// The pilots, up to a common factor.
+    pub fn slots(&self) -> &[Channel] {
+        &self.slots
     }
 
     /// The mean power of the samples.
     pub fn power(&self) -> f32 {
-        dispatch!(simd => conj_dot(simd, &self.samples, &self.samples).re.store().sum()) / self.count
+        self.samples.energy() as f32 / self.count
+    }
+
+    /// Takes from the samples the multiple of `channel` that explains them best, and returns the
+    /// factor. It shrinks to zero where chance would explain as much.
+    pub fn remove(&mut self, channel: &Channel) -> Complex32 {
+        let (expected, power) = (channel.receive(&self.slots).scaled(self.gain), self.power());
+        let cross = dispatch!(simd => conj_dot(simd, &expected.data, &self.samples.data).store());
+        let (cross, energy) =
+            (Complex32::new(cross.re.sum(), cross.im.sum()), expected.energy() as f32 + 1e-20);
+        let explained = cross.norm_sqr() / energy;
+        let chance = (power - explained / self.count).max(0.0);
+        let factor = cross / energy * (1.0 - chance / (explained + 1e-20)).max(0.0);
+        let factor = factor * (1.0 - LEAK * chance.sqrt()).max(0.5);
+        self.samples.add_scaled(&expected, -factor);
+        factor
     }
 
     /// Keeps what `channel` leaves unexplained in the samples, and returns its mean power.
     pub fn compare(&mut self, channel: &Channel) -> f32 {
+        let (slots, gain) = (&*self.slots, self.gain);
         dispatch!(simd => {
-            for (i, row) in self.pilots.chunks_exact(self.antennas).enumerate() {
-                let expected = dot(simd, row, channel.group(i / self.slots));
-                self.residual[i] = (self.samples[i].load(simd) - expected).store();
+            for (group, residual) in self.residual.chunks_exact_mut(slots.len()).enumerate() {
+                let samples = self.samples.group(group);
+                for ((residual, sample), slot) in residual.iter_mut().zip(samples).zip(slots) {
+                    let expected = dot(simd, slot.group(group), channel.group(group));
+                    *residual = (sample.load(simd) - expected.scale(Real::splat(simd, gain))).store();
+                }
             }
             conj_dot(simd, &self.residual, &self.residual).re.store().sum() / self.count
         })
     }
 
+    /// The factor, at most 1, by which the channel last compared would explain the samples best.
+    pub fn best_scale(&self) -> f32 {
+        let (cross, residual) = dispatch!(simd => (
+            conj_dot(simd, &self.residual, &self.samples.data).re.store().sum(),
+            conj_dot(simd, &self.residual, &self.residual).re.store().sum(),
+        ));
+        let samples = self.power() * self.count;
+        ((samples - cross) / (samples - 2.0 * cross + residual).max(1e-6 * samples)).clamp(0.0, 1.0)
+    }
+
+    /// The standard error of a measured mean `power`, less the noise.
+    pub fn uncertainty(&self, power: f32) -> f32 {
+        (power * power / self.count + (NOISE_SCATTER * self.noise).powi(2)).sqrt()
+    }
+
+    /// As [`Self::compare`] with a channel of zero.
+    pub fn compare_with_zero(&mut self) -> f32 {
+        self.residual.copy_from_slice(&self.samples.data);
+        self.power()
+    }
+
     /// Turns the channel last compared, whose entries are off by `variance`, into an unbiased
-    /// observation. Returns the variance of that observation's error in one cell.
+    /// observation. Returns the variance of that observation's error in one cell of the lattice.
     pub fn observe(&mut self, channel: &mut Channel, variance: f32) -> f32 {
-        let unknowns = (channel.subcarriers() * self.antennas) as f32;
-        dispatch!(simd => {
+        let unknowns = (channel.subcarriers() * channel.columns()) as f32;
+        let precision = dispatch!(simd => {
             let (error, noise) = (Real::splat(simd, variance), Real::splat(simd, self.noise));
             let mut precision = Real::splat(simd, 0.0);
             for energy in &self.energies {
                 precision = precision + energy.load(simd) / noise.add_mul(energy.load(simd), error);
             }
-            let precision = precision.store().sum();
-            let step = Real::splat(simd, unknowns / precision);
-            for (i, row) in self.pilots.chunks_exact(self.antennas).enumerate() {
-                let weight = self.residual[i].load(simd).scale(step / noise.add_mul(self.energies[i].load(simd), error));
-                for (entry, pilot) in channel.group_mut(i / self.slots).iter_mut().zip(row) {
-                    *entry = entry.load(simd).add_conj_mul(pilot.load(simd), weight).store();
+            precision.store().sum()
+        });
+        self.correct(channel, variance, unknowns / precision);
+        (1.0 / precision - variance / unknowns).max(self.noise / self.count)
+    }
+
+    /// Moves the channel last compared towards the samples. A `step` equal to the `variance` of its
+    /// entries' errors gives the linear minimum-mean-square-error estimate.
+    pub fn correct(&mut self, channel: &mut Channel, variance: f32, step: f32) {
+        let slots = &*self.slots;
+        dispatch!(simd => {
+            let (error, noise) = (Real::splat(simd, variance), Real::splat(simd, self.noise));
+            let step = Real::splat(simd, self.gain * step);
+            for (residual, energy) in self.residual.iter_mut().zip(&self.energies) {
+                *residual = residual.load(simd).scale(step / noise.add_mul(energy.load(simd), error)).store();
+            }
+            for (group, weights) in self.residual.chunks_exact(slots.len()).enumerate() {
+                let (pairs, single) = slots.as_chunks::<2>();
+                for (slots, weights) in pairs.iter().zip(weights.as_chunks().0) {
+                    add_slots(simd, slots, weights, group, channel);
+                }
+                if let Some((slot, weight)) = single.first_chunk::<1>().zip(weights.last_chunk()) {
+                    add_slots(simd, slot, weight, group, channel);
                 }
             }
-            (1.0 / precision - variance / unknowns).max(1e-3 / precision)
-        })
+        });
     }
 }
 
-/// One-sided Jacobi: rotates pairs of slots, and their samples alike, until all are orthogonal.
-/// Rotations keep the noise white, which Gram-Schmidt would not, and need no care for the rank.
+/// Adds the slots' conjugates to one group of `channel`, each times its weight.
 #[inline(always)]
-fn orthogonalise<S: Simd>(
+fn add_slots<S: Simd, const N: usize>(
     simd: S,
-    pilots: &mut [ComplexLanes],
-    samples: &mut [ComplexLanes],
-    energies: &mut [Lanes],
+    slots: &[Channel; N],
+    weights: &[ComplexLanes; N],
+    group: usize,
+    channel: &mut Channel,
 ) {
-    let antennas = pilots.len() / samples.len();
-    for (energy, row) in energies.iter_mut().zip(pilots.chunks_exact(antennas)) {
-        *energy = conj_dot(simd, row, row).re.store();
-    }
-    for _ in 0..MOST_SWEEPS {
-        let mut settled = true;
-        for j in 1..samples.len() {
-            let (earlier, rest) = pilots.split_at_mut(j * antennas);
-            let second = &mut rest[..antennas];
-            for (i, first) in earlier.chunks_exact_mut(antennas).enumerate() {
-                let cross = conj_dot(simd, second, first);
-                let (overlap, a, b) = (cross.norm_sqr().store().0, energies[i].0, energies[j].0);
-                let mut skewed = false;
-                for lane in 0..LANES {
-                    skewed |= overlap[lane] > ORTHOGONAL * (a[lane] + EMPTY) * (b[lane] + EMPTY);
-                }
-                if !skewed {
-                    continue;
-                }
-                settled = false;
-                let rotation = Rotation::new(simd, energies[i], energies[j], cross);
-                for (x, y) in first.iter_mut().zip(second.iter_mut()) {
-                    (*x, *y) = rotation.apply(x.load(simd), y.load(simd));
-                }
-                (samples[i], samples[j]) = rotation.apply(samples[i].load(simd), samples[j].load(simd));
-                energies[i] = conj_dot(simd, first, first).re.store();
-                energies[j] = conj_dot(simd, second, second).re.store();
-            }
+    let (entries, weights) = (channel.group_mut(group), *weights);
+    let rows = slots.each_ref().map(|slot| &slot.group(group)[..entries.len()]);
+    for (antenna, entry) in entries.iter_mut().enumerate() {
+        let mut sum = entry.load(simd);
+        for slot in 0..N {
+            sum = sum.add_conj_mul(rows[slot][antenna].load(simd), weights[slot].load(simd));
         }
-        if settled {
-            break;
-        }
-    }
-}
-
-/// A unitary mix of two slots.
-struct Rotation<S> {
-    cos: Real<S>,
-    sin: Cx<S>,
-}
-
-impl<S: Simd> Rotation<S> {
-    /// The smaller of the two rotations that cancel `cross` between slots of these energies.
-    #[inline(always)]
-    fn new(simd: S, first: Lanes, second: Lanes, cross: Cx<S>) -> Self {
-        let gap = (first.load(simd) - second.load(simd)) * Real::splat(simd, 0.5);
-        let radius = cross.norm_sqr().add_mul(gap, gap).sqrt().max(Real::splat(simd, 1e-15));
-        let mut signed = radius.store();
-        for (radius, gap) in signed.0.iter_mut().zip(gap.store().0) {
-            *radius = radius.copysign(gap);
-        }
-        let one = Real::splat(simd, 1.0);
-        let tan = cross.scale(one / (gap + signed.load(simd)));
-        let cos = one / (one + tan.norm_sqr()).sqrt();
-        Self { cos, sin: tan.scale(cos) }
-    }
-
-    #[inline(always)]
-    fn apply(&self, x: Cx<S>, y: Cx<S>) -> (ComplexLanes, ComplexLanes) {
-        (x.scale(self.cos).add_mul(self.sin, y).store(), y.scale(self.cos).sub_conj_mul(self.sin, x).store())
+        *entry = sum.store();
     }
 }

@@ -1,43 +1,67 @@
 //! The iteration: a linear step per subcarrier, then shrinkage on the lattice, in turn.
-
-use num_complex::Complex32;
+//!
+//! It is expectation propagation, with one change. Cells overlap, so the shrinkage is itself a linear
+//! system. Each round takes one diagonally scaled step towards its solution, from the last round's.
 
 use super::lattice::{Lattice, Shape};
-use super::map::Map;
+use super::map::{Map, splat_all};
 use super::prior::Prior;
+use super::schedule::Schedule;
 use super::sensing::Sensing;
 use crate::grid::Channel;
 use crate::simd::{ComplexLanes, Real, dispatch};
 
-const DAMPING: f32 = 0.95;
-const CELL_DAMPING: f32 = 0.7;
-const EASY_LOAD: f32 = 0.6;
-const CAUTION: f32 = 0.6;
-const FREEDOM: f32 = 1.05;
-const MOST_LOAD: f32 = 0.9;
-const NOISE_MARGIN: f32 = 1.0;
+/// Above this load the shrinkage tightens, round by round.
+const EASY_LOAD: f32 = 0.7;
+const TIGHTENING: f32 = 0.07;
+/// At a load of 1 the residual would never decay.
+const MOST_LOAD: f32 = 0.99;
+/// Keeps the extrinsic estimate bounded when there are as many slots as antennas.
+const MOST_SLOPE: f32 = 0.5;
+/// Under a high load the residual swings through zero. A misfit that falls to less than this share
+/// of the load in one round is such a swing, and is not believed.
+const STEEPEST_DESCENT: f32 = 0.87;
+/// Load acts as momentum, which allows a longer step.
+const STEP_PER_LOAD: f32 = 0.36;
+/// A rising misfit shortens the steps by the first factor, and a falling one restores them by the second.
+const BRAKE: f32 = 0.87;
+const RELEASE: f32 = 1.03;
+/// Extra rounds run while each leaves less than this share of the misfit.
+const WORTHWHILE: f32 = 0.93;
+/// This share of the misfit counts as noise even if the pilots determine the channel. Weak cells then
+/// wait until the skirts of the strong ones are explained.
+const ANNEALING: f32 = 0.14;
+/// For the same reason a cell must hold this share of what is unexplained, however many the samples.
+/// That holds only in the first rounds, or a diffuse channel would never be found.
+const SKIRT_SHARE: f32 = 0.002;
+const SKIRT_ROUNDS: usize = 4;
+
+/// How far an iteration has come.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Outcome {
+    /// The power that the extrinsic estimate leaves in a sample. That estimate has not fitted the
+    /// sample's own noise, so this is a leave-one-out error.
+    pub misfit: f32,
+    /// The estimate's degrees of freedom per sample.
+    pub load: f32,
+    /// Its degrees of freedom per entry of the channel.
+    pub slope: f32,
+}
 
 /// The state of one estimate, in the units of [`Sensing`].
 #[derive(Clone, Debug)]
 pub(super) struct Turbo {
     pub shape: Shape,
     pub lattice: Lattice,
-    pub sensing: Sensing,
     pub prior: Prior,
-    /// The bands in use.
+    /// The open bands. All other cells have a gain of zero.
     pub bands: Vec<usize>,
     /// Each cell's correlation with the channel, with an error of variance `noise`.
     pub observed: Map<ComplexLanes>,
     pub noise: f32,
     pub estimate: Channel,
-    /// The mean squared error of an entry of `estimate`.
-    pub error: f32,
-    /// The part of `observed` that the estimate explains.
-    explained: Map<ComplexLanes>,
-    observation: Channel,
-    extrinsic: Channel,
-    work: Channel,
-    pub band: Vec<ComplexLanes>,
+    /// In turn the extrinsic estimate, and the unbiased observation that the samples make of it.
+    pub message: Channel,
 }
 
 impl Turbo {
@@ -46,109 +70,167 @@ impl Turbo {
         Self {
             shape,
             lattice: Lattice::new(shape),
-            sensing: Sensing::default(),
             prior: Prior::new(shape),
             bands: Vec::new(),
             observed: Map::new(shape.bands(), shape.beams()),
             noise: 0.0,
             estimate: channel.clone(),
-            error: 0.0,
-            explained: Map::new(shape.bands(), shape.beams()),
-            observation: channel.clone(),
-            extrinsic: channel.clone(),
-            work: channel,
-            band: vec![ComplexLanes::ZERO; shape.beams()],
+            message: channel,
         }
     }
 
-    /// Starts from a channel of zero, on these bands.
-    pub fn start(&mut self, bands: impl Iterator<Item = usize>, power: f32) {
+    /// Closes all bands.
+    pub fn reset(&mut self) {
         self.bands.clear();
-        self.bands.extend(bands);
         self.prior.reset();
-        for &band in &self.bands {
-            self.prior.open(band, power);
-            self.explained.clear(band);
-            self.observed.clear(band);
-        }
-        self.estimate.data.fill(ComplexLanes::ZERO);
-        self.extrinsic.data.fill(ComplexLanes::ZERO);
     }
 
-    pub fn run(&mut self, rounds: usize, learn: impl Fn(usize) -> bool) {
-        let unknowns = self.shape.unknowns();
-        let (mut load, mut caution) = (0.0, 1.0f32);
-        self.prior.combine(&self.bands);
-        for round in 0..=rounds {
-            let misfit = self.sensing.compare(&self.extrinsic);
-            let variance =
-                (misfit - self.sensing.noise).max(0.5 * load * misfit).max(1e-3 * misfit).max(1e-9);
-            if round == rounds {
-                self.error = variance.max(load * misfit);
+    /// Opens a band whose cells have this variance.
+    pub fn open(&mut self, band: usize, variance: f32) {
+        self.bands.push(band);
+        self.prior.open(band, variance);
+        self.observed.clear(band);
+    }
+
+    /// Iterates from a channel of zero and the present prior. `None` if that proves unstable.
+    pub fn run(&mut self, sensing: &mut Sensing, schedule: Schedule) -> Option<Outcome> {
+        self.estimate.data.fill(ComplexLanes::ZERO);
+        self.message.data.fill(ComplexLanes::ZERO);
+        self.noise = 1.0;
+        let start = sensing.compare_with_zero().max(1e-9);
+        let mut now = Outcome { misfit: start, load: 0.0, slope: 0.0 };
+        let (mut least, mut brake, mut margin) = (start, 1.0, schedule.margin);
+        for round in 0..3 * schedule.rounds {
+            let before = now.misfit;
+            let damping = match round {
+                0 => schedule.first_damping,
+                _ => (brake * schedule.damping * (1.0 + STEP_PER_LOAD * now.load)).min(1.0),
+            };
+            let damping = damping * self.prior.safe_step() / schedule.steps as f32;
+            for step in 0..schedule.steps {
+                let searches = step == 0 && schedule.searches_in(round);
+                let mut noise = self.observe(sensing, now, damping, searches);
+                if round < SKIRT_ROUNDS {
+                    noise = noise.max(SKIRT_SHARE * (now.misfit - 2.0 * sensing.noise) * self.shape.panels());
+                }
+                if searches {
+                    self.search(sensing, now.misfit, round, noise, 1.0 / schedule.steps as f32);
+                }
+                let learns = step + 1 == schedule.steps;
+                if learns {
+                    self.learn(margin * noise, schedule);
+                }
+                let load = schedule.freedom * self.shrink() / sensing.count;
+                if learns {
+                    margin = (margin * libm::powf(load / EASY_LOAD, TIGHTENING)).max(schedule.margin);
+                }
+                now.load = load.min(MOST_LOAD);
+                now.slope = (now.load * sensing.filled).min(MOST_SLOPE);
+                // Short steps make the estimate follow the latest observation less closely.
+                self.extrapolate(if schedule.steps > 1 { now.slope / 2.0 } else { now.slope });
+                let misfit = sensing.compare(&self.message);
+                if misfit.is_nan() || misfit > 30.0 * start {
+                    return None;
+                }
+                now.misfit = misfit.max(STEEPEST_DESCENT * now.load * before).max(1e-9);
+            }
+            least = least.min(now.misfit);
+            brake = f32::min(1.0, brake * if round > 0 && now.misfit > before { BRAKE } else { RELEASE });
+            if round + 1 >= schedule.rounds && now.misfit > WORTHWHILE * before {
                 break;
             }
-            self.observation.data.copy_from_slice(&self.extrinsic.data);
-            self.noise = NOISE_MARGIN * self.sensing.observe(&mut self.observation, variance);
-            self.noise *= caution;
-            self.observe_cells(learn(round), if round == 0 { 1.0 } else { CELL_DAMPING });
-            let freedom = FREEDOM * self.shrink();
-            caution = (caution * libm::powf(freedom / (EASY_LOAD * self.sensing.rank), CAUTION)).max(1.0);
-            let freedom = freedom.min(MOST_LOAD * self.sensing.rank);
-            load = freedom / self.sensing.count;
-            let slope = freedom / unknowns;
-            let step = if round == 0 { 1.0 } else { DAMPING };
-            self.extrinsic.scale(1.0 - step);
-            self.extrinsic.add_scaled(&self.estimate, Complex32::from(step / (1.0 - slope)));
-            self.extrinsic.add_scaled(&self.observation, Complex32::from(-step * slope / (1.0 - slope)));
         }
+        (now.misfit < 2.0 * least + 0.01 * start).then_some(now)
     }
 
-    fn observe_cells(&mut self, learn: bool, step: f32) {
-        self.work.data.copy_from_slice(&self.observation.data);
-        self.work.add_scaled(&self.estimate, Complex32::from(-1.0));
-        self.lattice.analyse(&self.work);
+    /// The linear step. Corrects the open bands, and returns the variance of a cell's error.
+    fn observe(&mut self, sensing: &mut Sensing, now: Outcome, damping: f32, all_bands: bool) -> f32 {
+        // Where noise hides the estimate's error, the load still tells its size.
+        let variance = (now.misfit - sensing.noise).max((0.5 * now.load + 1e-3) * now.misfit);
+        let noise = sensing.observe(&mut self.message, variance);
+        dispatch!(simd => for (estimate, observation) in self.estimate.data.iter_mut().zip(&self.message.data) {
+            *estimate = (observation.load(simd) - estimate.load(simd)).store();
+        });
+        if all_bands {
+            self.lattice.analyse(&self.estimate, &Vec::from_iter(0..self.shape.bands()));
+        } else {
+            self.lattice.analyse(&self.estimate, &self.bands);
+        }
+        for i in 0..self.bands.len() {
+            self.correct(self.bands[i], damping);
+        }
+        // The upper bound guards against a noise power that is stated too high.
+        let measured = now.misfit / sensing.count;
+        noise.clamp(ANNEALING * measured, 2.0 * measured) * self.shape.panels()
+    }
+
+    /// Moves a band's observations towards what the estimate explains, plus the residual just analysed.
+    pub fn correct(&mut self, band: usize, damping: f32) {
+        let corrections = self.lattice.analyse_band(band);
+        let values = [damping / self.shape.span(), 1.0, damping * self.noise, self.noise];
+        let (observed, seen) = (&mut self.observed[band], &self.prior.seen[band]);
+        dispatch!(simd => {
+            let ([scale, one, leak, noise], mut corrections) = (splat_all(simd, values), corrections);
+            for panel in observed.chunks_exact_mut(seen.len()) {
+                for ((cell, seen), correction) in panel.iter_mut().zip(seen).zip(&mut corrections) {
+                    let kept = one - leak / (seen.load(simd) + noise);
+                    *cell = (cell.load(simd).scale(kept) + correction.load(simd).scale(scale)).store();
+                }
+            }
+        });
+    }
+
+    fn learn(&mut self, noise: f32, schedule: Schedule) {
+        let old = (schedule.steps > 1).then(|| (self.prior.variance.clone(), self.prior.seen.clone()));
+        self.prior.learn(&self.bands, &self.observed, noise, schedule.hurdle);
+        let old_noise = std::mem::replace(&mut self.noise, noise);
+
+        // Coherent pilots allow no jump of the estimate, so a cell's observation falls as its gain rises.
+        let Some((old_variance, old_seen)) = old else { return };
         for &band in &self.bands {
-            let observed = &mut self.observed[band];
-            self.lattice.analyse_band(band, &mut self.band);
+            let (variance, seen) = (&self.prior.variance[band], &self.prior.seen[band]);
             dispatch!(simd => {
-                let scale = Real::splat(simd, 1.0 / self.shape.unknowns());
-                for ((cell, explained), new) in observed.iter_mut().zip(&self.explained[band]).zip(&self.band) {
-                    *cell = ((new.load(simd).scale(scale) + explained.load(simd)).scale(Real::splat(simd, step)) + cell.load(simd).scale(Real::splat(simd, 1.0 - step))).store();
+                let [old_noise, noise, tiny, one] = splat_all(simd, [old_noise, noise, 1e-20, 1.0]);
+                for (cell, i) in self.observed[band].iter_mut().zip((0..seen.len()).cycle()) {
+                    let was = old_variance[band][i].load(simd) / (old_seen[band][i].load(simd) + old_noise);
+                    let is = variance[i].load(simd) / (seen[i].load(simd) + noise);
+                    *cell = cell.load(simd).scale((was / (is + tiny)).min(one)).store();
                 }
             });
-            if learn {
-                self.prior.learn(band, observed, self.noise);
-            }
-        }
-        if learn {
-            self.prior.learn_angles(&self.bands);
-            self.prior.combine(&self.bands);
         }
     }
 
-    /// Returns the degrees of freedom spent.
+    /// Forms the estimate from the observations. Returns its degrees of freedom.
     fn shrink(&mut self) -> f32 {
-        let (directions, share) = (self.shape.directions(), 1.0 / self.shape.repeats() as f32);
-        let mut freedom = 0.0;
+        let (len, share) = (self.shape.directions(), 1.0 / self.shape.repeats() as f32);
+        let mut freedom = self.prior.freedom;
         for &band in &self.bands {
-            dispatch!(simd => {
-                let (variance, seen, pliant) = (&self.prior.variance[band], &self.prior.seen[band], &self.prior.pliant[band]);
-                let (noise, mut sum) = (Real::splat(simd, self.noise), Real::splat(simd, 0.0));
-                for first in (0..self.shape.beams()).step_by(directions) {
-                    let (observed, explained) = (&self.observed[band][first..], &mut self.explained[band][first..]);
-                    for i in 0..directions {
-                        let precision = Real::splat(simd, 1.0) / (seen[i].load(simd) + noise);
-                        let weighted = observed[i].load(simd).scale(precision);
-                        explained[i] = weighted.scale(seen[i].load(simd)).store();
-                        self.band[first + i] = weighted.scale(variance[i].load(simd) * Real::splat(simd, share)).store();
-                        sum = sum.add_mul(variance[i].load(simd).add_mul(pliant[i].load(simd), weighted.norm_sqr() * noise), precision);
+            let (variance, seen) = (&self.prior.variance[band][..len], &self.prior.seen[band][..len]);
+            freedom += dispatch!(simd => {
+                let [noise, share, mut sum] = splat_all(simd, [self.noise, share, 0.0]);
+                for (panel, observed) in self.observed[band].chunks_exact(len).enumerate() {
+                    for i in 0..len {
+                        let gain = variance[i].load(simd) / (seen[i].load(simd) + noise);
+                        self.lattice.set(panel * len + i, observed[i].load(simd).scale(gain * share).store());
+                        sum = sum + gain;
                     }
                 }
-                freedom += share * sum.store().sum();
+                sum.store().sum()
             });
-            self.lattice.synthesise_band(band, &mut self.band);
+            self.lattice.synthesise_band(band);
         }
         self.lattice.synthesise(&self.bands, &mut self.estimate);
-        freedom
+        freedom * share
+    }
+
+    /// Takes out of the estimate the share that merely repeats the observation: the Onsager term.
+    fn extrapolate(&mut self, slope: f32) {
+        dispatch!(simd => {
+            let beyond = Real::splat(simd, slope / (1.0 - slope));
+            for (message, estimate) in self.message.data.iter_mut().zip(&self.estimate.data) {
+                let estimate = estimate.load(simd);
+                *message = (estimate + (estimate - message.load(simd)).scale(beyond)).store();
+            }
+        });
     }
 }

@@ -13,10 +13,9 @@ const OVERSAMPLING: usize = 4;
 /// The share of the power that is taken to be white, which bounds the condition of the covariance.
 const WHITE: f64 = 1e-7;
 /// Each refinement sharpens the delay profile.
-const REFINEMENTS: usize = 4;
-/// Power this many resolvable delays before zero is the skirt of an early path, not a late one,
-/// unless the profile is emptier closer to zero.
-const EARLIEST: usize = 2;
+const REFINEMENTS: usize = 8;
+/// Cells just before delay zero that belong to an early path, not a late one: at least, and at most.
+const EARLY: [usize; 2] = [OVERSAMPLING / 2, 2 * OVERSAMPLING];
 
 /// The power of each delay and beam, as `[delay][beam]`, with as many delays as subcarriers.
 ///
@@ -24,8 +23,10 @@ const EARLIEST: usize = 2;
 pub fn power_map(array: Array, channel: &Channel) -> Vec<f32> {
     let (delays, beams) = (channel.subcarriers(), channel.columns());
     let mut map = vec![0.0; delays * beams];
-    let taps = to_delays(&by_antenna_lanes(&array.to_beams(channel).relabelled()), delays, delays);
-    for (tile, taps) in taps.chunks_exact(delays.max(1)).enumerate() {
+    let (fft, mut scratch) = (Fft::new(delays, Sign::Plus), vec![ComplexLanes::ZERO; delays]);
+    let mut taps = by_antenna_lanes(&array.to_beams(channel).relabelled());
+    for (tile, taps) in taps.chunks_exact_mut(delays.max(1)).enumerate() {
+        fft.run(taps, &mut scratch);
         for (tap, row) in taps.iter().zip(map.chunks_exact_mut(beams)) {
             for (lane, power) in row[tile * LANES..].iter_mut().take(LANES).enumerate() {
                 *power = tap.get(lane).norm_sqr() / delays as f32;
@@ -43,6 +44,9 @@ pub fn power_map(array: Array, channel: &Channel) -> Vec<f32> {
 pub fn interpolate(channel: &Channel, subcarriers: usize) -> Channel {
     let (pilots, antennas) = (channel.subcarriers(), channel.columns());
     let scale = channel.power().sqrt() as f32;
+    if pilots == 1 {
+        return Channel::from_fn(subcarriers, antennas, |_, antenna| channel.get(0, antenna));
+    }
     if !scale.is_normal() {
         return Channel::zeros(subcarriers, antennas);
     }
@@ -54,13 +58,13 @@ pub fn interpolate(channel: &Channel, subcarriers: usize) -> Channel {
         (gains, profile) = refine(&known, pilots, &profile);
     }
 
-    // Pilots cannot tell a delay from one that is a whole period later, so the period is cut once.
-    let cut = (0..=(EARLIEST * OVERSAMPLING).min(cells / 4))
-        .min_by(|&a, &b| {
-            let across = |early: usize| profile[(cells - early) % cells] + profile[cells - early - 1];
-            across(a).total_cmp(&across(b))
-        })
-        .unwrap_or(0);
+    // Pilots cannot tell a delay from one that is a whole period later, so the period is cut once:
+    // in the first valley of the profile before zero.
+    let across = |cut: usize| profile[cells - cut] + profile[cells - cut - 1];
+    let mut cut = EARLY[0];
+    while cut < EARLY[1].min(cells / 4) && across(cut + 1) < across(cut) {
+        cut += 1;
+    }
     let turn = -(pilots as f64) / (cells * subcarriers) as f64;
     let delay = |cell: usize| if cell < cells - cut { cell as f64 } else { cell as f64 - cells as f64 };
     let responses: Vec<Complex32> = (0..cells * antennas)
@@ -92,15 +96,14 @@ fn refine(known: &[ComplexLanes], pilots: usize, profile: &[f64]) -> (Vec<Comple
         .map(|lag| (0..cells).map(|cell| roots[lag * cell % cells] * profile[cell]).sum())
         .collect();
     lags[0] *= 1.0 + WHITE;
-    let inverse = invert_toeplitz(&lags);
+    let covariance = Toeplitz::new(&lags);
 
     // The covariance is too ill-conditioned for `f32`, so the weights are formed in `f64` first.
     let mut gains = vec![ComplexLanes::ZERO; known.len() / pilots * cells];
     let mut next = vec![0.0; cells];
     for cell in 0..cells {
         let atom: Vec<Complex64> = (0..pilots).map(|p| roots[p * cell % cells]).collect();
-        let filter: Vec<Complex64> =
-            inverse.chunks_exact(pilots).map(|row| row.iter().zip(&atom).map(|(a, b)| a * b).sum()).collect();
+        let filter = covariance.solve(&atom, roots[cell]);
         let leverage = profile[cell] * filter.iter().zip(&atom).map(|(a, b)| (a.conj() * b).re).sum::<f64>();
         let weights: Vec<Complex32> = filter
             .iter()
@@ -120,35 +123,42 @@ fn refine(known: &[ComplexLanes], pilots: usize, profile: &[f64]) -> (Vec<Comple
     (gains, next.iter().map(|power| power / total + 1e-3 * WHITE / cells as f64).collect())
 }
 
-/// The inverse of the Hermitian Toeplitz matrix with this first column, by Levinson and Trench.
-fn invert_toeplitz(lags: &[Complex64]) -> Vec<Complex64> {
-    let len = lags.len();
-    let (mut predictor, mut error) = (vec![Complex64::ONE], lags[0].re);
-    for order in 1..len {
-        let reflection = -(0..order).map(|i| lags[order - i] * predictor[i]).sum::<Complex64>() / error;
-        predictor.push(Complex64::ZERO);
-        predictor = (0..=order).map(|i| predictor[i] + reflection * predictor[order - i].conj()).collect();
-        error *= 1.0 - reflection.norm_sqr();
-    }
-    let mut inverse = vec![Complex64::ZERO; len * len];
-    for (i, j) in (0..len).flat_map(|i| (0..len).map(move |j| (i, j))) {
-        inverse[i * len + j] = predictor[i] * predictor[j].conj() / error;
-        if i > 0 && j > 0 {
-            let earlier = inverse[(i - 1) * len + j - 1];
-            inverse[i * len + j] += earlier - predictor[len - i].conj() * predictor[len - j] / error;
+/// A Hermitian Toeplitz matrix, held as its linear predictor.
+struct Toeplitz {
+    predictor: Vec<Complex64>,
+    error: f64,
+}
+
+impl Toeplitz {
+    /// Levinson's recursion on the first column.
+    fn new(lags: &[Complex64]) -> Self {
+        let (mut predictor, mut error) = (vec![Complex64::ONE], lags[0].re);
+        for order in 1..lags.len() {
+            let reflection = -(0..order).map(|i| lags[order - i] * predictor[i]).sum::<Complex64>() / error;
+            predictor.push(Complex64::ZERO);
+            predictor =
+                (0..=order).map(|i| predictor[i] + reflection * predictor[order - i].conj()).collect();
+            error *= 1.0 - reflection.norm_sqr();
         }
+        Self { predictor, error }
     }
-    inverse
+
+    /// The inverse times `atom`, which holds the powers of `root`. By the Gohberg-Semencul formula each
+    /// entry follows from the one before.
+    fn solve(&self, atom: &[Complex64], root: Complex64) -> Vec<Complex64> {
+        let (predictor, len) = (&self.predictor, atom.len());
+        let forward = predictor.iter().zip(atom).map(|(a, b)| a.conj() * b).sum::<Complex64>() / self.error;
+        let backward = forward.conj() * atom[len - 1] * root;
+        let mut solution = vec![forward];
+        for i in 1..len {
+            solution
+                .push(root * solution[i - 1] + predictor[i] * forward - predictor[len - i].conj() * backward);
+        }
+        solution
+    }
 }
 
 /// The channel as `[antenna group][subcarrier]`.
 fn by_antenna_lanes(channel: &Channel) -> Vec<ComplexLanes> {
     Channel::from_fn(channel.columns(), channel.subcarriers(), |antenna, p| channel.get(p, antenna)).data
-}
-
-fn to_delays(known: &[ComplexLanes], pilots: usize, delays: usize) -> Vec<ComplexLanes> {
-    let (fft, mut scratch) = (Fft::new(delays, Sign::Plus), vec![ComplexLanes::ZERO; delays]);
-    let mut taps = known.to_vec();
-    taps.chunks_exact_mut(pilots.max(1)).for_each(|taps| fft.run(taps, &mut scratch));
-    taps
 }

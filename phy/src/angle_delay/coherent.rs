@@ -1,0 +1,80 @@
+//! The slow way, for pilots that do not spread every path evenly over the samples.
+//!
+//! Pilots that repeat on every subcarrier measure each delay on its own, and narrow beams measure each
+//! direction on its own. The usual step then overshoots, by up to the number of antennas per slot, and
+//! the misfit says nothing about what went unmeasured.
+
+use super::schedule::Schedule;
+use super::sensing::Sensing;
+use super::turbo::Turbo;
+use crate::grid::{Channel, Samples};
+use crate::simd::{ComplexLanes, LANES, conj_dot, dispatch};
+
+/// One slot in this many is held out to measure the error.
+const HELD_OUT: usize = 6;
+/// So few held-out samples may call a useful estimate useless.
+const LEAST_SCALE: f32 = 0.5;
+/// An estimate that could not be checked is kept small, so that it does no harm.
+const BLIND_SCALE: f32 = 0.1;
+
+/// Whether the pilots are of either kind, as the first slot on the first subcarriers shows.
+pub(super) fn is_coherent(sensing: &Sensing) -> bool {
+    let slots = sensing.slots();
+    let (first, pairs) = (slots[0].group(0), slots[0].subcarriers().min(LANES) - 1);
+    if sensing.filled > 0.9 || pairs == 0 {
+        return false;
+    }
+    let mut next = first.to_vec();
+    for entry in &mut next {
+        entry.re.0.rotate_left(1);
+        entry.im.0.rotate_left(1);
+    }
+    // The squared correlation of two pilots, averaged over the subcarriers.
+    let alike = |a: &[_], b: &[_]| {
+        let [cross, a, b] = dispatch!(simd => {
+            [conj_dot(simd, a, b).store(), conj_dot(simd, a, a).store(), conj_dot(simd, b, b).store()]
+        });
+        (0..pairs).map(|p| cross.get(p).norm_sqr() / (a.re.0[p] * b.re.0[p] + 1e-12)).sum::<f32>()
+            / pairs as f32
+    };
+    let repeated: f32 = slots.iter().map(|slot| alike(&next, slot.group(0))).sum();
+    let by_chance = slots.len() as f32 / first.len() as f32;
+    let is_beam = first.len() > 4 && alike(&first[1..], &first[..first.len() - 1]) > 0.5;
+    repeated > (1.0 + by_chance.min(0.9)) / 2.0 || is_beam
+}
+
+/// Leaves an estimate in `turbo`, and returns its predicted NMSE. `sensing` was made from the rest.
+pub(super) fn acquire(
+    turbo: &mut Turbo,
+    sensing: &mut Sensing,
+    slots: &[Channel],
+    samples: &Samples,
+    noise_power: f64,
+) -> f32 {
+    let validation = validate(turbo, slots, samples, noise_power);
+    if run(turbo, sensing).is_none() {
+        turbo.reset();
+        turbo.estimate.data.fill(ComplexLanes::ZERO);
+        return 1.0;
+    }
+    let (nmse, scale) = validation.map_or((1.0, BLIND_SCALE), |(nmse, scale)| (nmse, scale.max(LEAST_SCALE)));
+    turbo.estimate.scale(scale);
+    nmse
+}
+
+/// Estimates from most slots. Returns the NMSE on the others, and the scale that suits them best.
+fn validate(turbo: &mut Turbo, slots: &[Channel], samples: &Samples, noise_power: f64) -> Option<(f32, f32)> {
+    let used = slots.len() - slots.len().div_ceil(HELD_OUT);
+    let mut most = Sensing::new(&slots[..used], &samples.select_columns(0..used), noise_power)?;
+    let mut held = Sensing::new(&slots[used..], &samples.select_columns(used..slots.len()), noise_power)?;
+    run(turbo, &mut most)?;
+    let misfit = held.compare(&turbo.estimate.scaled((most.unit / held.unit) as f32));
+    let error = (misfit - held.noise).max(held.uncertainty(misfit));
+    Some((error / (1.0 - held.noise).max(error), held.best_scale()))
+}
+
+fn run(turbo: &mut Turbo, sensing: &mut Sensing) -> Option<()> {
+    let steps = (sensing.filled.recip().ceil() as usize).clamp(2, turbo.shape.array.antennas().max(2));
+    turbo.reset();
+    turbo.run(sensing, Schedule { steps, ..Schedule::ACQUISITION }).map(drop)
+}

@@ -1,0 +1,49 @@
+//! Finds the bands that hold power. Most hold none, and cost nothing while they stay closed.
+
+use super::sensing::Sensing;
+use super::turbo::Turbo;
+use crate::simd::{LANES, Real, dispatch};
+
+/// A band opens for a cell whose power exceeds the largest that noise would give by this many times
+/// the noise.
+const PEAK_MARGIN: f32 = 3.2;
+/// It also opens for a delay whose mean power lies this many standard deviations above the noise.
+const DELAY_MARGIN: f32 = 3.8;
+/// If this share of the signal is unexplained after a few rounds, it has no peaks, and all bands open.
+const LOST_SHARE: f32 = 0.4;
+const LOST_ROUND: usize = 4;
+/// The diffuse power that a new band's cells see, against the noise.
+const FIRST_VARIANCE: f32 = 0.012;
+
+impl Turbo {
+    /// Opens the bands in which the residual just analysed stands out of `noise`.
+    pub fn search(&mut self, sensing: &Sensing, misfit: f32, round: usize, noise: f32, damping: f32) {
+        let chance = 3.0 * sensing.noise / sensing.count.sqrt();
+        let is_lost =
+            round >= LOST_ROUND && misfit - sensing.noise > LOST_SHARE * (1.0 - sensing.noise) + chance;
+        for band in 0..self.shape.bands() {
+            if !self.bands.contains(&band)
+                && (is_lost || self.shape.bands() == 1 || self.stands_out(band, noise))
+            {
+                self.open(band, FIRST_VARIANCE * noise / self.prior.overlap().total());
+                self.correct(band, damping);
+            }
+        }
+    }
+
+    fn stands_out(&mut self, band: usize, noise: f32) -> bool {
+        let cells = self.lattice.analyse_band(band);
+        let powers = dispatch!(simd => {
+            let (mut peak, mut sum) = (Real::splat(simd, 0.0), Real::splat(simd, 0.0));
+            for cell in cells {
+                let power = cell.load(simd).norm_sqr();
+                (peak, sum) = (peak.max(power), sum + power);
+            }
+            [peak.store(), sum.store()]
+        });
+        let (unit, beams) = (noise * self.shape.span().powi(2), self.shape.beams() as f32);
+        let [peak, sum] = powers.map(|lanes| lanes.0.into_iter().fold(0.0, f32::max) / unit);
+        let excess = (sum / beams - 1.0) * (self.shape.array.antennas() as f32).sqrt();
+        peak > libm::logf(LANES as f32 * beams) + PEAK_MARGIN || excess > DELAY_MARGIN
+    }
+}

@@ -1,0 +1,49 @@
+use csiloop_phy::angle_delay::{interpolate, power_map};
+use csiloop_phy::random::{Stream, phasor};
+use csiloop_phy::{Channel, Complex32, to_db};
+
+use crate::array;
+use crate::scene::{Scene, Setting, URBAN};
+
+#[test]
+fn off_grid_delays_are_interpolated_up_to_the_band_edge() {
+    let array = array("ula:20");
+    for (pilots, subcarriers, delay_spread) in [(64, 2048, 0.05), (52, 600, 0.15)] {
+        let mut scene = Scene::draw(Setting { delay_spread, rays: 3, ..URBAN }, 1);
+        (scene.rays[0].delay, scene.rays[1].delay, scene.rays[2].delay) = (0.0, 0.6137, 0.9712);
+        let truth = scene.sampled(array, subcarriers, pilots as f64 / subcarriers as f64, 0).scaled(1e-12);
+        let all = interpolate(&scene.channel(array, pilots, 0).scaled(1e-12), subcarriers);
+        let edge: Vec<usize> = (subcarriers - subcarriers / pilots..subcarriers).collect();
+        let whole_db = to_db(all.nmse(&truth).unwrap());
+        let edge_db = to_db(all.select_subcarriers(&edge).nmse(&truth.select_subcarriers(&edge)).unwrap());
+        println!("{pilots} pilots: {whole_db:.1} dB, {edge_db:.1} dB past the last");
+        assert!(whole_db < -40.0 && edge_db < -25.0, "{whole_db:.1} dB, {edge_db:.1} dB past the last pilot");
+    }
+}
+
+#[test]
+fn errors_on_the_pilots_are_not_amplified() {
+    let (array, scene, mut stream) = (array("ula:32"), Scene::draw(URBAN, 2), Stream::for_trial(1, 0));
+    let mut known = scene.channel(array, 64, 0);
+    known.add_scaled(&Channel::from_fn(64, 32, |_, _| stream.gaussian()), Complex32::from(0.1));
+    let before = known.nmse(&scene.channel(array, 64, 0)).unwrap();
+    let after = interpolate(&known, 512).nmse(&scene.sampled(array, 512, 0.125, 0)).unwrap();
+    assert!(to_db(after / before) < 0.5, "{:.1} dB worse", to_db(after / before));
+}
+
+#[test]
+fn trivial_channels_are_interpolated() {
+    assert_eq!(interpolate(&Channel::zeros(8, 3), 40), Channel::zeros(40, 3));
+    for pilots in [1, 2, 5] {
+        let flat = |subcarriers| Channel::from_fn(subcarriers, 3, |_, m| phasor(0.1 * m as f64));
+        assert!(interpolate(&flat(pilots), 40).nmse(&flat(40)).unwrap() < 1e-2, "{pilots} pilots");
+    }
+}
+
+#[test]
+fn a_path_shows_at_its_delay_and_beam() {
+    let channel = Channel::from_fn(20, 24, |p, m| phasor(17.0 * m as f64 / 24.0 - 3.0 * p as f64 / 20.0));
+    let map = power_map(array("ula:24"), &channel);
+    assert_eq!(map.len(), 20 * 24);
+    assert!((map[3 * 24 + 17] - 480.0).abs() < 0.01 && (map.iter().sum::<f32>() - 480.0).abs() < 0.01);
+}

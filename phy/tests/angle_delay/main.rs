@@ -1,0 +1,52 @@
+//! The angle-delay estimator, against channels that are known in closed form or read from files.
+
+mod acquisition;
+mod files;
+mod interpolation;
+mod scene;
+mod tracking;
+
+use csiloop_phy::angle_delay::Fit;
+use csiloop_phy::{Array, Channel, PilotBook, PilotDesign, to_db};
+
+fn array(text: &str) -> Array {
+    text.parse().unwrap()
+}
+
+fn book(array: Array, subcarriers: usize) -> PilotBook {
+    PilotBook::draw(PilotDesign::Orthogonal, 1, array, subcarriers, 64)
+}
+
+/// The true and the predicted NMSE of some estimates.
+#[derive(Default)]
+struct Score(Vec<(f64, f64)>);
+
+impl Score {
+    fn of(fit: &Fit, truth: &Channel) -> Self {
+        let mut score = Self::default();
+        score.add(fit, truth);
+        score
+    }
+
+    fn add(&mut self, fit: &Fit, truth: &Channel) {
+        let nmse = fit.channel.nmse(truth).unwrap();
+        assert!(nmse.is_finite() && fit.predicted_nmse > 0.0 && fit.predicted_nmse <= 1.0);
+        self.0.push((nmse, fit.predicted_nmse));
+    }
+
+    fn nmse_db(&self) -> f64 {
+        to_db(self.0.iter().map(|pair| pair.0).sum::<f64>() / self.0.len() as f64)
+    }
+
+    /// The share of predictions within 3 dB.
+    fn honest(&self) -> f64 {
+        let close = self.0.iter().filter(|(nmse, predicted)| to_db(predicted / nmse).abs() < 3.0);
+        close.count() as f64 / self.0.len() as f64
+    }
+
+    #[track_caller]
+    fn expect(&self, most_db: f64, case: &str) {
+        assert!(self.nmse_db() < most_db, "{case}: {:.1} dB, not below {most_db}", self.nmse_db());
+        assert!(self.honest() >= 0.9, "{case}: true and predicted NMSE are {:?}", self.0);
+    }
+}
