@@ -52,9 +52,6 @@ use crate::{Array, Channel, Pilots, Samples};
 /// The few rounds of a tracking step leave the misfit too low, by this share at full load.
 const UNSETTLED: f32 = 0.5;
 
-/// In a plane, a path that is acquired also spends degrees of freedom on its elevation.
-const PLANAR_FREEDOM: f32 = 1.22;
-
 /// Plans and scratch for one array and number of pilot subcarriers. Keep one per thread.
 ///
 /// It holds nothing of a user: a result depends on the call's arguments alone.
@@ -151,11 +148,7 @@ impl AngleDelay {
             return None;
         }
         self.turbo.reset();
-        let mut schedule = Schedule::ACQUISITION;
-        if self.turbo.shape.rows > 1 {
-            schedule.freedom *= PLANAR_FREEDOM;
-        }
-        let outcome = self.turbo.run(sensing, schedule)?;
+        let outcome = self.turbo.run(sensing, Schedule::ACQUISITION)?;
         let nmse = accuracy::predict(&self.turbo.estimate, sensing, outcome);
         accuracy::hedge(&mut self.turbo.estimate, sensing, nmse);
         Some(nmse)

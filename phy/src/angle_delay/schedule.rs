@@ -18,6 +18,8 @@ pub(super) struct Schedule {
     pub margin: f32,
     /// Scales the counted degrees of freedom, for those that learning spends over several rounds.
     pub freedom: f32,
+    /// The share more that paths spend on their elevation in a planar array, once they are resolved.
+    pub planar_freedom: f32,
     /// Scales the surprise that a single path needs to grow.
     pub hurdle: f32,
     /// Closed bands are searched in this round, and at this interval after it.
@@ -33,6 +35,7 @@ impl Schedule {
         damping: 0.81,
         margin: 1.16,
         freedom: 1.45,
+        planar_freedom: 0.24,
         hurdle: 1.0,
         first_search: 0,
         search_interval: 3,
@@ -45,6 +48,7 @@ impl Schedule {
         damping: 0.73,
         margin: 1.2,
         freedom: 1.04,
+        planar_freedom: 0.0,
         hurdle: 1.2,
         first_search: 2,
         search_interval: 4,

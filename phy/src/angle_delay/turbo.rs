@@ -120,7 +120,10 @@ impl Turbo {
                 if learns {
                     self.learn(margin * noise, schedule);
                 }
-                let load = schedule.freedom * self.shrink() / sensing.count;
+                let mut load = schedule.freedom * self.shrink() / sensing.count;
+                if self.shape.rows > 1 {
+                    load *= 1.0 + schedule.planar_freedom * (1.0 - 2.0 * now.misfit.sqrt()).max(0.0);
+                }
                 if learns {
                     margin = (margin * libm::powf(load / EASY_LOAD, TIGHTENING)).max(schedule.margin);
                 }

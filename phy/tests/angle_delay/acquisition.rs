@@ -93,13 +93,17 @@ fn the_prediction_is_honest_without_delay_structure() {
     let (array, mut stream) = (array("ula:128"), Stream::for_trial(3, 0));
     let book = book(array, 64);
     for (slots, most_db) in [(4, 0.2), (8, -1.0), (16, -8.0), (30, -17.0)] {
-        let support = &stream.permutation(128)[..8];
-        let gain = |_, beam| if support.contains(&beam) { stream.gaussian() } else { Complex32::ZERO };
-        let channel = array.to_antennas(&BeamChannel::from_fn(64, 128, gain));
-        let fit = acquire(&channel, book.window(0..slots), 20.0);
-        let nmse_db = Score::of(&fit, &channel).nmse_db();
+        let mut score = Score::default();
+        for _ in 0..6 {
+            let support = &stream.permutation(128)[..8];
+            let gain = |_, beam| if support.contains(&beam) { stream.gaussian() } else { Complex32::ZERO };
+            let channel = array.to_antennas(&BeamChannel::from_fn(64, 128, gain));
+            score.add(&acquire(&channel, book.window(0..slots), 20.0), &channel);
+        }
+        let (nmse_db, predicted) = (score.nmse_db(), score.0.iter().map(|pair| pair.1).sum::<f64>() / 6.0);
+        println!("{slots} slots: {nmse_db:.1} dB, predicted {:.1} dB", to_db(predicted));
         // Beams that lie exactly on the DFT grid spend fewer degrees of freedom than are counted.
-        let excess_db = to_db(fit.predicted_nmse) - nmse_db;
+        let excess_db = to_db(predicted) - nmse_db;
         assert!(nmse_db < most_db && (-3.0..4.0).contains(&excess_db), "{nmse_db:.1} dB, {excess_db:+.1} dB");
     }
 }
