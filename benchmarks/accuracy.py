@@ -54,7 +54,7 @@ def main(files: list[str]) -> None:
         variants = ["", "--estimator angle-delay", "--estimator angle-delay --feedback-bits 4", "--estimator dsamp"]
         print(f"| `{name}` |", " | ".join(stages(source, flags) for flags in variants), "|", flush=True)
 
-    print("\n| file | estimator | forecasts within 3 dB | at a target of -12 dB: reliable | of those, at -10 dB or better | slots |")
+    print("\n| file | estimator | forecasts within 3 dB | reliable at -12 dB | of those, -10 dB or better | slots |")
     print("|---|---|---|---|---|---|")
     for name, source in sources.items():
         for estimator in ("auto", "dsamp"):
@@ -64,15 +64,22 @@ def main(files: list[str]) -> None:
             good = [float(row["nmse_db"]) <= -10 for row in aimed if row["reliable"] == "true"]
             slots = np.mean([int(row["pilot_slots"]) for row in aimed])
             share = f"{np.mean(good):.0%}" if good else "-"
-            print(f"| `{name}` | `{estimator}` | {close:.0%} | {len(good) / len(aimed):.0%} | {share} | {slots:.1f} |", flush=True)
+            print(
+                f"| `{name}` | `{estimator}` | {close:.0%} | {len(good) / len(aimed):.0%} | {share} | {slots:.1f} |",
+                flush=True,
+            )
 
     print("\n`angle-delay` without history, NMSE in dB by slots\n\n| file | SNR |", " | ".join(map(str, SLOTS)), "|")
     print("|---" * (len(SLOTS) + 2) + "|")
     for name, source in sources.items():
         with tempfile.TemporaryDirectory() as folder:
             axes = f"--vary slots={','.join(map(str, SLOTS))} --vary snr_db={','.join(map(str, SNRS_DB))}"
-            points = csiloop(f"sweep {source} --estimator angle-delay --blocks 1 --streams 0 --repeats 2 {axes} --out {folder}")["points"]
-        for snr_db, line in zip(SNRS_DB, np.reshape([point["results"]["nmse_db"] for point in points], (-1, len(SLOTS))), strict=True):
+            points = csiloop(
+                f"sweep {source} --estimator angle-delay --blocks 1 --streams 0 --repeats 2 {axes} --out {folder}"
+            )["points"]
+        for snr_db, line in zip(
+            SNRS_DB, np.reshape([point["results"]["nmse_db"] for point in points], (-1, len(SLOTS))), strict=True
+        ):
             print(f"| `{name}` | {snr_db} |", " | ".join(f"{value:.1f}" for value in line), "|", flush=True)
 
 

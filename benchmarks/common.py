@@ -53,7 +53,10 @@ def watched(arguments: str) -> Usage:
     with subprocess.Popen(command, stdout=subprocess.PIPE) as parent:
         while True:
             try:
-                for pid in [str(parent.pid), *Path(f"/proc/{parent.pid}/task/{parent.pid}/children").read_text().split()]:
+                for pid in [
+                    str(parent.pid),
+                    *Path(f"/proc/{parent.pid}/task/{parent.pid}/children").read_text().split(),
+                ]:
                     words = Path(f"/proc/{pid}/cmdline").read_text().split("\0")
                     role = words[2] if words[1] == "child" else "parent"
                     peak = Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]

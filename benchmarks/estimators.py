@@ -44,14 +44,21 @@ def reference(solve: Callable[[Complex], Complex], r: Complex, h: Complex) -> tu
         start = time.perf_counter()
         estimates = [solve(samples) for samples in r]
         times.append((time.perf_counter() - start) / len(r))
-    errors = [paper.energy(estimate - truth) / paper.energy(truth) for estimate, truth in zip(estimates, h, strict=True)]
+    errors = [
+        paper.energy(estimate - truth) / paper.energy(truth) for estimate, truth in zip(estimates, h, strict=True)
+    ]
     return float(np.median(times)), 10 * np.log10(np.mean(errors))
 
 
 def compared(work: str, target: int, own: Any, baseline: tuple[float, float]) -> Row:
     ratio = baseline[0] / own["seconds"]
     times = f"{1e3 * own['seconds']:.2f} ms against {1e3 * baseline[0]:.0f} ms"
-    return Row(work, f"{target} × NumPy", f"{ratio:.0f} ×: {times}; {own['nmse_db']:.1f} dB against {baseline[1]:.1f} dB", ratio >= target)
+    return Row(
+        work,
+        f"{target} × NumPy",
+        f"{ratio:.0f} ×: {times}; {own['nmse_db']:.1f} dB against {baseline[1]:.1f} dB",
+        ratio >= target,
+    )
 
 
 def sparse(task: str, sparsity: int, slots: int) -> tuple[Any, tuple[float, float]]:
@@ -79,7 +86,12 @@ def rows() -> Iterator[Row]:
     first, h = pilots[:, :8].copy(), channels("cdl-c-reference --users 4 --blocks 1")
     baseline = reference(lambda r: angle_delay.estimate(first, r, NOISE), feedback(first, h), h)
     yield compared("an angle-delay estimate from 8 slots, CDL-C", 15, ours("angle-delay", first, h), baseline)
-    yield compared("a tracking step from 4 slots, against that same baseline", 60, ours("track", pilots, channels("cdl-c-reference --users 1")), baseline)
+    yield compared(
+        "a tracking step from 4 slots, against that same baseline",
+        60,
+        ours("track", pilots, channels("cdl-c-reference --users 1")),
+        baseline,
+    )
 
     rate = bench("cdl")["user_blocks_per_second"]
     yield Row("CDL-C channels, one core", "7,000 user-blocks a second", f"{rate:,.0f}", rate >= 7000)

@@ -12,7 +12,9 @@ def echo_rate(threads: int) -> float:
     with subprocess.Popen([executable("measure"), "echo", str(threads)], stdout=subprocess.PIPE, text=True) as server:
         try:
             assert server.stdout is not None
-            return float(csiloop(f"load --bs {server.stdout.readline()} --concurrency 32 --seconds 4")["estimates_per_second"])
+            return float(
+                csiloop(f"load --bs {server.stdout.readline()} --concurrency 32 --seconds 4")["estimates_per_second"]
+            )
         finally:
             server.kill()
 
@@ -31,11 +33,18 @@ def unary() -> Iterator[Row]:
     measured = (
         f"{refused:,} of {report['errors']:,} errors are that, in {report['error_latency_ms']['p50']:.1f} ms (p50); "
         f"{report['estimates_per_second']:,.0f} accepted a second, p50 {report['latency_ms']['p50']:.0f} ms and p99 "
-        f"{report['latency_ms']['p99']:.0f} ms against {full['latency_ms']['p50']:.0f} and {full['latency_ms']['p99']:.0f} ms with "
-        f"a full queue; {memory / MB:.0f} MB against {sustained.peak_bytes['bs-server'] / MB:.0f} MB"
+        f"{report['latency_ms']['p99']:.0f} ms against {full['latency_ms']['p50']:.0f} and "
+        f"{full['latency_ms']['p99']:.0f} ms with a full queue; {memory / MB:.0f} MB against {sustained.peak_bytes['bs-server'] / MB:.0f} MB"
     )
-    kept = report["latency_ms"]["p99"] < 3 * full["latency_ms"]["p99"] and memory < 2 * sustained.peak_bytes["bs-server"]
-    yield Row("twice that rate", "`RESOURCE_EXHAUSTED` at once; latency and memory bounded", measured, refused == report["errors"] and kept)
+    kept = (
+        report["latency_ms"]["p99"] < 3 * full["latency_ms"]["p99"] and memory < 2 * sustained.peak_bytes["bs-server"]
+    )
+    yield Row(
+        "twice that rate",
+        "`RESOURCE_EXHAUSTED` at once; latency and memory bounded",
+        measured,
+        refused == report["errors"] and kept,
+    )
 
 
 def late_share(scenario: str, users: int, blocks: int) -> tuple[float, Usage]:
@@ -47,13 +56,24 @@ def real_time() -> Iterator[Row]:
     for scenario, users, target in [("paper", 16, True), ("urban", 4, True), ("urban", 16, False)]:
         blocks = 4000 if target else 600
         late, usage = late_share(scenario, users, blocks)
-        measured = f"{late:.2%} of {blocks} blocks late, {usage.result['realtime_factor']:.2f} × real time; {usage.result['nmse_db']:.1f} dB"
-        yield Row(f"`{scenario}`, {users} users, realtime pace", "under 1 % late" if target else "", measured, late < 0.01 if target else None)
+        pace, nmse_db = usage.result["realtime_factor"], usage.result["nmse_db"]
+        measured = f"{late:.2%} of {blocks} blocks late, {pace:.2f} × real time; {nmse_db:.1f} dB"
+        yield Row(
+            f"`{scenario}`, {users} users, realtime pace",
+            "under 1 % late" if target else "",
+            measured,
+            late < 0.01 if target else None,
+        )
         if target:
-            times = (f"{role.replace('parent', 'monitor')} {1e3 * seconds / blocks:.2f}" for role, seconds in usage.cpu_seconds.items())
+            times = (
+                f"{role.replace('parent', 'monitor')} {1e3 * seconds / blocks:.2f}"
+                for role, seconds in usage.cpu_seconds.items()
+            )
             yield Row("its processor time per block, in ms", "", ", ".join(times))
     held = [users for users in range(8, 41, 4) if late_share("paper", users, 1500)[0] < 0.01]
-    yield Row("the most users of `paper` with under 1 % late", "", f"{max(held, default=0)}, in steps of 4, over 1500 blocks")
+    yield Row(
+        "the most users of `paper` with under 1 % late", "", f"{max(held, default=0)}, in steps of 4, over 1500 blocks"
+    )
 
 
 def crowd() -> Iterator[Row]:
@@ -61,7 +81,8 @@ def crowd() -> Iterator[Row]:
     costs = [1e6 / usage.result["estimates_per_second"] for usage in (few, many)]
     memory = (many.peak_bytes["bs-server"] - few.peak_bytes["bs-server"]) / 900
     errors = many.result["errors"] + many.result["missed_deadlines"]
-    measured = f"{errors} errors; {costs[1] / costs[0]:.2f} ×: {costs[1]:.0f} µs against {costs[0]:.0f} µs; {memory / MB:.2f} MB a user"
+    cost = f"{costs[1] / costs[0]:.2f} ×: {costs[1]:.0f} µs against {costs[0]:.0f} µs"
+    measured = f"{errors} errors; {cost}; {memory / MB:.2f} MB a user"
     met = errors == 0 and costs[1] <= 1.3 * costs[0] and memory < MB
     yield Row("1,000 UEs at the max pace", "no errors; 1.3 × the cost per user of 100; 1 MB a user", measured, met)
 
@@ -72,6 +93,14 @@ def growth() -> Iterator[Row]:
         return usage.result["blocks"] / usage.result["realtime_factor"], sum(usage.peak_bytes.values())
 
     base = cost("--blocks 200")
-    for work, factor, flags in [("M = 256 with P = 256", 8, "--blocks 200 --array ula:256 --subcarriers 256"), ("ten times the blocks", 10, "--blocks 2000")]:
+    for work, factor, flags in [
+        ("M = 256 with P = 256", 8, "--blocks 200 --array ula:256 --subcarriers 256"),
+        ("ten times the blocks", 10, "--blocks 2000"),
+    ]:
         seconds, memory = (now / before for now, before in zip(cost(flags), base, strict=True))
-        yield Row(work, f"at most {factor} ×, as the work", f"time {seconds:.1f} ×, memory {memory:.1f} ×", max(seconds, memory) <= factor)
+        yield Row(
+            work,
+            f"at most {factor} ×, as the work",
+            f"time {seconds:.1f} ×, memory {memory:.1f} ×",
+            max(seconds, memory) <= factor,
+        )

@@ -14,7 +14,13 @@ def main() -> None:
     import network
     from common import executable
 
-    groups = {"estimators": estimators.rows, "unary": network.unary, "real-time": network.real_time, "crowd": network.crowd, "growth": network.growth}
+    groups = {
+        "estimators": estimators.rows,
+        "unary": network.unary,
+        "real-time": network.real_time,
+        "crowd": network.crowd,
+        "growth": network.growth,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=groups, default=list(groups))
     chosen = parser.parse_args().only

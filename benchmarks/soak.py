@@ -25,7 +25,9 @@ def main(minutes: int) -> None:
     peers = f"--bs {bs} --emulator {emulator}"
 
     def start(stack: ExitStack, arguments: str) -> "subprocess.Popen[bytes]":
-        program = stack.enter_context(subprocess.Popen([executable("csiloop"), *arguments.split(), "--log-level", "error"]))
+        program = stack.enter_context(
+            subprocess.Popen([executable("csiloop"), *arguments.split(), "--log-level", "error"])
+        )
         stack.callback(program.kill)
         return program
 

@@ -15,7 +15,9 @@ CSILOOP = os.environ.get("CSILOOP_BINARY", str(ROOT / "target/debug/csiloop"))
 
 
 def csiloop(*arguments):
-    return json.loads(subprocess.run([CSILOOP, *map(str, arguments), "--json"], check=True, stdout=subprocess.PIPE).stdout)
+    return json.loads(
+        subprocess.run([CSILOOP, *map(str, arguments), "--json"], check=True, stdout=subprocess.PIPE).stdout
+    )
 
 
 def example(name, *arguments):
@@ -65,6 +67,9 @@ class Cell:
     def serves(self, users):
         def served():
             status = subprocess.run([CSILOOP, "status", "--bs", self.bs, "--json"], capture_output=True, check=False)
-            return status.returncode == 0 and [user["reliable"] for user in json.loads(status.stdout)["users"]] == [True] * users
+            return (
+                status.returncode == 0
+                and [user["reliable"] for user in json.loads(status.stdout)["users"]] == [True] * users
+            )
 
         eventually(served)

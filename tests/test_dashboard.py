@@ -16,7 +16,13 @@ from selenium.webdriver.common.by import By
 def browser():
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
-    for flag in ("--headless=new", "--no-sandbox", "--no-proxy-server", "--disable-background-networking", "--window-size=1366,900"):
+    for flag in (
+        "--headless=new",
+        "--no-sandbox",
+        "--no-proxy-server",
+        "--disable-background-networking",
+        "--window-size=1366,900",
+    ):
         options.add_argument(flag)
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
@@ -61,7 +67,9 @@ def test_lowering_a_users_snr_raises_the_overhead(start, browser):
     resize(browser, 1366, 790)
 
     browser.find_element(By.ID, "toggle-block").click()
-    eventually(lambda: text(browser, f"{row} td:nth-child(3)") == "outage" and text(browser, "#toggle-block") == "Unblock")
+    eventually(
+        lambda: text(browser, f"{row} td:nth-child(3)") == "outage" and text(browser, "#toggle-block") == "Unblock"
+    )
     assert browser.get_log("browser") == []
     run.terminate()
     assert "sum rate" in run.communicate(timeout=30)[0] and run.returncode == 0

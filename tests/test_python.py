@@ -22,7 +22,9 @@ def db(ratio):
 
 def test_estimates_stream_into_arrays_and_own_feedback_is_reconstructed(start):
     cell = Cell(start)
-    streamed = subprocess.check_output(example("stream_estimates.py", "--bs", cell.bs, "--blocks", "3"), text=True, timeout=60)
+    streamed = subprocess.check_output(
+        example("stream_estimates.py", "--bs", cell.bs, "--blocks", "3"), text=True, timeout=60
+    )
     assert streamed.count("(3, 64, 128)") == 2
     reconstructed = subprocess.check_output(example("reconstruct.py", "--bs", cell.bs), text=True, timeout=60)
     assert "ANGLE_DELAY" in reconstructed and float(reconstructed.split()[-2]) < -20
@@ -92,6 +94,15 @@ def test_a_channel_gives_the_same_run_in_every_form(tmp_path):
     forms = json.loads((tmp_path / "forms.json").read_text())
     results = {}
     for form in forms:
-        summary = csiloop("run", "--channel-file", tmp_path / form["file"], *form["flags"], "--deadline-ms", 60000, "--log-level", "error")
+        summary = csiloop(
+            "run",
+            "--channel-file",
+            tmp_path / form["file"],
+            *form["flags"],
+            "--deadline-ms",
+            60000,
+            "--log-level",
+            "error",
+        )
         results[form["file"]] = (summary["nmse_db"], summary["net_sum_rate"])
     assert len(forms) > 15 and len(set(results.values())) == 1, results

@@ -22,7 +22,7 @@ def orthogonal_pilots(rng: np.random.Generator, p: int, g: int, m: int) -> Compl
 
 def smooth(power: Real) -> Real:
     for axis in (0, 1):
-        power = sum(w * np.roll(power, k - len(WINDOW) // 2, axis) for k, w in enumerate(WINDOW))
+        power = np.asarray(sum(w * np.roll(power, k - len(WINDOW) // 2, axis) for k, w in enumerate(WINDOW)))
     return power
 
 

@@ -104,15 +104,11 @@ def save_npz_of_two(path: Path, values: Array) -> None:
 
 
 def save_v5(path: Path, values: Array) -> None:
-    scipy.io.savemat(
-        path, {"fc": 2e9, "note": "text", "mask": np.eye(3, dtype=bool), "H": values}
-    )
+    scipy.io.savemat(path, {"fc": 2e9, "note": "text", "mask": np.eye(3, dtype=bool), "H": values})
 
 
 def save_v7(path: Path, values: Array) -> None:
-    scipy.io.savemat(
-        path, {"fc": 2e9, "H": values, "note": "text"}, do_compression=True
-    )
+    scipy.io.savemat(path, {"fc": 2e9, "H": values, "note": "text"}, do_compression=True)
 
 
 def save_v7_struct(path: Path, values: Array) -> None:
@@ -144,9 +140,7 @@ def save_hdf5(path: Path, values: Array) -> None:
 
 def save_gzip_hdf5(path: Path, values: Array) -> None:
     with h5py.File(path, "w", libver=("v110", "v110")) as file:
-        file.create_dataset(
-            "run/H", data=values, compression="gzip", shuffle=True, fletcher32=True
-        )
+        file.create_dataset("run/H", data=values, compression="gzip", shuffle=True, fletcher32=True)
 
 
 def save_lzf_hdf5(path: Path, values: Array) -> None:
@@ -185,9 +179,7 @@ def forms(channel: Array) -> list[Form]:
 
     def two_antennas_each(values: Array) -> Array:
         """[rx, rx antenna, tx antenna, block, subcarrier]."""
-        return np.moveaxis(values, -1, 1).reshape(
-            users // 2, 2, -1, blocks, subcarriers
-        )
+        return np.moveaxis(values, -1, 1).reshape(users // 2, 2, -1, blocks, subcarriers)
 
     sionna_rt = two_antennas_each(plain)[:, :, None]
     deepmimo = two_antennas_each(column_first).swapaxes(-1, -2)
