@@ -34,7 +34,8 @@ def unary() -> Iterator[Row]:
         f"{refused:,} of {report['errors']:,} errors are that, in {report['error_latency_ms']['p50']:.1f} ms (p50); "
         f"{report['estimates_per_second']:,.0f} accepted a second, p50 {report['latency_ms']['p50']:.0f} ms and p99 "
         f"{report['latency_ms']['p99']:.0f} ms against {full['latency_ms']['p50']:.0f} and "
-        f"{full['latency_ms']['p99']:.0f} ms with a full queue; {memory / MB:.0f} MB against {sustained.peak_bytes['bs-server'] / MB:.0f} MB"
+        f"{full['latency_ms']['p99']:.0f} ms with a full queue; "
+        f"{memory / MB:.0f} MB against {sustained.peak_bytes['bs-server'] / MB:.0f} MB"
     )
     kept = (
         report["latency_ms"]["p99"] < 3 * full["latency_ms"]["p99"] and memory < 2 * sustained.peak_bytes["bs-server"]

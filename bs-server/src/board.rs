@@ -15,7 +15,7 @@ const WATCHERS: usize = 64;
 /// A watcher's queue holds up to this many blocks and bytes, but at least two blocks.
 const QUEUE_BLOCKS: usize = 256;
 const QUEUE_BYTES: usize = 32 << 20;
-/// A watcher that holds the cell this long, without reading, loses the right to.
+/// A watcher that holds up one block this long loses the right to.
 const LONGEST_HOLD: Duration = Duration::from_secs(10);
 
 #[derive(Default)]
@@ -93,7 +93,7 @@ impl Board {
         if state.watchers.len() >= WATCHERS {
             return Err(Status::resource_exhausted(format!("{WATCHERS} programs are watching already")));
         }
-        // One place more, for the status that ends the stream.
+        // One place more, for the last block or the status that ends the stream.
         let (queue, receiver) = mpsc::channel(QUEUE_BLOCKS + 1);
         request.users.sort_unstable();
         if !state.closed {
@@ -112,13 +112,13 @@ impl Board {
         })
     }
 
-    /// Never waits: a watcher without room skips the block.
-    pub fn publish(&self, outcome: BlockOutcome) {
+    /// Never waits: a watcher without room skips the block, unless it is the last, which tells it how many it skipped.
+    pub fn publish(&self, outcome: BlockOutcome, is_last: bool) {
         self.metrics.count(&outcome.report);
         let mut state = self.state();
         state.watchers.retain(|watcher| !watcher.queue.is_closed());
         for watcher in &mut state.watchers {
-            if watcher.is_full() {
+            if watcher.is_full() && !is_last {
                 watcher.skipped += 1;
                 continue;
             }

@@ -70,6 +70,8 @@ pub(crate) struct Clock {
     first_start: Option<Instant>,
     next_probe: Option<Instant>,
     roster_changed: bool,
+    /// Users given up in the running block. They may have caught up by its end.
+    missed: Vec<u32>,
 }
 
 impl Clock {
@@ -87,6 +89,7 @@ impl Clock {
             first_start: None,
             next_probe: None,
             roster_changed: false,
+            missed: Vec::new(),
         }
     }
 
@@ -160,7 +163,8 @@ impl Clock {
         if cell.is_waiting() {
             for user in cell.give_up() {
                 tracing::warn!(user, name = ?self.roster.name(user), ?deadline, "missed the deadline; not waited for until it catches up");
-                self.roster.set_aside(user, UserState::Missed, now);
+                self.roster.missed(user, now, deadline);
+                self.missed.push(user);
                 self.board.metrics.missed_deadlines.inc();
             }
             self.next_probe = self.roster.next_probe();
@@ -182,10 +186,16 @@ impl Clock {
         report.busy_seconds = (now - started).as_secs_f64();
         report.elapsed_seconds = (now - self.first_start.unwrap_or(started)).as_secs_f64();
         report.users = self.roster.complete(std::mem::take(&mut report.users));
+        report
+            .users
+            .iter_mut()
+            .filter(|entry| self.missed.contains(&entry.user))
+            .for_each(|entry| entry.set_state(UserState::Missed));
+        self.missed.clear();
         self.running = None;
         self.scheduled = Some(if now > end + LARGEST_LAG { now } else { end });
         let is_last = self.span.blocks == Some(report.block + 1);
-        self.board.publish(outcome);
+        self.board.publish(outcome, is_last);
         if is_last {
             self.board.close(None);
         }
@@ -202,7 +212,7 @@ impl Clock {
     fn lose_link(&mut self) {
         self.antenna = None;
         for user in self.roster.users() {
-            self.roster.set_aside(user, UserState::Waiting, Instant::now());
+            self.roster.set_aside(user, Instant::now());
             self.cell.iter_mut().for_each(|cell| cell.leave(user));
         }
         self.roster_changed = true;

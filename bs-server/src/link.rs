@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use csiloop_proto::limits;
 use csiloop_proto::v1::antenna_client::AntennaClient;
@@ -23,6 +23,8 @@ const QUEUE: usize = 2 * limits::SLOTS;
 /// Two base stations that share one emulator by mistake take it from each other no more often than this.
 const PAUSE_AFTER_TAKEOVER: Duration = Duration::from_secs(30);
 
+const STABLE: Duration = Duration::from_secs(2);
+
 pub(crate) struct Link {
     pub emulator: Connector,
     pub settings: CellSettings,
@@ -35,12 +37,12 @@ impl Link {
         let (retry, mut failures) = (Retry::new("the emulator", self.emulator.address()), 0);
         let mut client = AntennaClient::new(self.emulator.connection());
         loop {
-            let Err(status) = self
-                .connect(&mut client, || {
-                    retry.succeeded();
-                    failures = 0;
-                })
-                .await;
+            let start = Instant::now();
+            let Err(status) = self.connect(&mut client, &retry).await;
+            // A link that fails as soon as it stands is no reason to hurry.
+            if start.elapsed() > STABLE {
+                failures = 0;
+            }
             let _ = self.events.send(Event::LinkDown);
             self.board.set_link(Err(format!("{}: {}", self.emulator.address(), cause(&status))));
             retry.failed(&status, &mut failures).await;
@@ -53,7 +55,7 @@ impl Link {
     async fn connect(
         &self,
         client: &mut AntennaClient<Connection>,
-        connected: impl FnOnce(),
+        retry: &Retry,
     ) -> Result<Infallible, Status> {
         let file = client.describe(v1::DescribeRequest {}).await?.into_inner();
         let layout = layout_for(&self.settings, &file)?;
@@ -61,7 +63,7 @@ impl Link {
         let _ = antenna.try_send(transmission::Kind::Layout(layout.clone()).into());
         let mut answers = client.transmit(ReceiverStream::new(outbound)).await?.into_inner();
 
-        connected();
+        retry.succeeded();
         self.board.set_link(Ok(&layout));
         let _ = self.events.send(Event::LinkUp { layout, file_users: file.users, antenna });
         while answers.message().await?.is_some() {}

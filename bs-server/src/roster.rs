@@ -10,6 +10,8 @@ use tonic::Status;
 /// A user that is not served is probed soon at first, and less often the longer it stays silent.
 const PROBE_PAUSES: (Duration, Duration) = (Duration::from_millis(5), Duration::from_millis(500));
 
+const LONGEST_BAN: Duration = Duration::from_secs(30);
+
 /// The attached UEs. `Stream` is whatever ends a UE's call.
 pub(crate) struct Roster<Stream> {
     entries: BTreeMap<u32, Entry<Stream>>,
@@ -24,6 +26,8 @@ struct Entry<Stream> {
     stream: Stream,
     /// `None` while the cell serves it.
     idle: Option<Idle>,
+    /// Its misses in close succession, and when it was first probed after the last.
+    strikes: Option<(u32, Instant)>,
 }
 
 struct Idle {
@@ -76,7 +80,8 @@ impl<Stream> Roster<Stream> {
 
     pub fn insert(&mut self, listener: v1::Listener, name: String, stream: Stream, now: Instant) {
         let idle = Some(Idle { state: UserState::Waiting, since: now, next_probe: now });
-        self.entries.insert(listener.user, Entry { name, ticket: listener.ticket, stream, idle });
+        self.entries
+            .insert(listener.user, Entry { name, ticket: listener.ticket, stream, idle, strikes: None });
     }
 
     pub fn remove(&mut self, user: u32) -> Option<(String, Stream)> {
@@ -96,10 +101,27 @@ impl<Stream> Roster<Stream> {
         self.entries.get(&user).map_or("", |entry| &entry.name)
     }
 
-    /// The cell no longer serves the user, until it returns a probe in time.
-    pub fn set_aside(&mut self, user: u32, state: UserState, now: Instant) {
+    /// The cell does not serve the user until it returns a probe in time.
+    pub fn set_aside(&mut self, user: u32, now: Instant) {
         if let Some(entry) = self.entries.get_mut(&user) {
-            entry.idle = Some(Idle { state, since: now, next_probe: now });
+            entry.idle = Some(Idle { state: UserState::Waiting, since: now, next_probe: now });
+        }
+    }
+
+    /// The same after a missed deadline. A UE that returns probes and misses the rest would cost the
+    /// cell a deadline in every block, so each further miss keeps it out for longer.
+    pub fn missed(&mut self, user: u32, now: Instant, deadline: Duration) {
+        if let Some(entry) = self.entries.get_mut(&user) {
+            let recent = entry.strikes.filter(|(_, probed)| now < *probed + 4 * deadline);
+            let strikes = recent.map_or(0, |(strikes, _)| strikes + 1);
+            let back = now
+                + if strikes == 0 {
+                    Duration::ZERO
+                } else {
+                    (deadline * (4 << strikes.min(8))).min(LONGEST_BAN)
+                };
+            entry.strikes = Some((strikes, back));
+            entry.idle = Some(Idle { state: UserState::Missed, since: back, next_probe: back });
         }
     }
 
@@ -190,6 +212,19 @@ mod tests {
         assert_eq!(attach(&mut roster, "d", None, false), Ok(1));
         assert_eq!(attach(&mut roster, "e", None, false), Err(Code::ResourceExhausted));
         assert_eq!(attach(&mut roster, "line\nbreak", None, false), Err(Code::InvalidArgument));
+    }
+
+    #[test]
+    fn a_ue_that_keeps_missing_is_kept_out_longer_each_time() {
+        let (mut now, deadline) = (Instant::now(), Duration::from_millis(500));
+        let mut roster = Roster::new(now);
+        attach(&mut roster, "a", None, false).unwrap();
+        for (served_for, expected) in [(0, 0), (1, 4), (1, 8), (1, 16), (1, 30), (60, 0)] {
+            now += Duration::from_secs(served_for);
+            roster.missed(0, now, deadline);
+            assert_eq!(roster.next_probe(), Some(now + Duration::from_secs(expected)));
+            now += Duration::from_secs(expected);
+        }
     }
 
     #[test]

@@ -1,5 +1,6 @@
 //! Where channels come from: the scenario's models, or a file.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use csiloop_channel_files::{ChannelFile, FileError, ReadOptions};
@@ -86,10 +87,10 @@ impl Source {
         replay.channel_file.as_ref().map(|path| ChannelFile::open(path, &options).map(Arc::new)).transpose()
     }
 
-    /// A user of the plain settings, and one of every group and event.
+    /// One user of each stretch of numbers that the scenario treats alike.
     pub(crate) fn distinct_users(&self) -> impl Iterator<Item = u32> {
         let groups = self.scenario.groups.iter().chain(self.scenario.events.iter().map(|event| &event.group));
-        groups.flat_map(|group| group.users.starts()).chain([u32::MAX])
+        groups.flat_map(|group| group.users.boundaries()).chain([0]).collect::<BTreeSet<u32>>().into_iter()
     }
 
     pub(crate) fn model(

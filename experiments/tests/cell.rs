@@ -180,7 +180,7 @@ fn the_rate_from_the_truth_is_the_rate_at_the_sinr_that_the_ues_measure() {
     let (_, blocks) = run(
         "estimator = 'dsamp'; users = 4; blocks = 4; snr_db = 10; sparsity = 12; data_slots = 12; data_subcarriers = 64",
     );
-    let rows = blocks.concat().into_iter().filter(|row| row.bits.is_some());
+    let rows = blocks.concat().into_iter().filter(|row| row.state == "tracking" && row.bits.is_some());
     let gaps: Vec<f64> = rows
         .map(|row| {
             row.net_rate.unwrap() / (1.0 - f64::from(row.pilot_slots) / 30.0)
@@ -188,5 +188,5 @@ fn the_rate_from_the_truth_is_the_rate_at_the_sinr_that_the_ues_measure() {
         })
         .collect();
     // A UE also counts its gain's error from subcarrier to subcarrier, so it measures a little less.
-    assert!(gaps.len() >= 12 && gaps.iter().all(|gap| (0.0..2.0).contains(gap)), "{gaps:?}");
+    assert!(gaps.len() >= 12 && gaps.iter().all(|gap| (0.0..1.0).contains(gap)), "{gaps:?}");
 }

@@ -58,7 +58,9 @@ impl Estimates {
         self.predicted.push(row.nmse.and(row.predicted_nmse_db).map(csiloop_phy::from_db));
         self.bound.push(row.bound_nmse);
         self.pilot_slots.push(f64::from(row.pilot_slots));
-        self.unreliable += u64::from(row.reliable == Some(false) && row.outage != Some(true));
+        // Where the truth was not looked at, feedback of pure noise is taken for an outage.
+        self.unreliable +=
+            u64::from(row.reliable == Some(false) && !row.outage.unwrap_or(row.estimator.is_none()));
     }
 
     fn stage(&self) -> Stage {

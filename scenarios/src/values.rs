@@ -68,9 +68,9 @@ impl UserSet {
         self.0.iter().any(|range| range.contains(&user))
     }
 
-    /// The first number of each range.
-    pub fn starts(&self) -> impl Iterator<Item = u32> {
-        self.0.iter().map(|range| *range.start())
+    /// The numbers at which belonging can change: each range's first, and the one after its last.
+    pub fn boundaries(&self) -> impl Iterator<Item = u32> {
+        self.0.iter().flat_map(|range| [*range.start(), range.end().saturating_add(1)])
     }
 }
 

@@ -115,7 +115,7 @@ mod tests {
             };
             array.to_antennas(&BeamChannel::from_fn(5, 48, gain))
         };
-        let channels = [user(7), user(30), user(41)];
+        let channels = [7, 30, 41, 12, 25, 46].map(&mut user);
         let samples: Vec<Samples> = channels.iter().map(|channel| channel.receive(book.slots())).collect();
         let joint = Baseline::JointOmp { sparsity: 3, common: 2 };
         for baseline in

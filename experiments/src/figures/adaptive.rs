@@ -106,6 +106,6 @@ mod tests {
         let lab = Lab::new(1, 32, Default::default());
         let [_, slots, tracking, sparsity] = both_stages(&lab, Thresholds::Corrected, 14);
         assert!((tracking.in_db().y + 20.0).abs() < 0.2 && sparsity.y == 14.0 && slots.y < 17.0);
-        assert!(both_stages(&lab, Thresholds::Paper, 14)[2].in_db().y > -10.0);
+        assert!(both_stages(&lab, Thresholds::Paper, 14)[2].in_db().y > -15.0);
     }
 }

@@ -219,7 +219,11 @@ mod tests {
             let errors: Vec<f64> =
                 trials.iter().map(|trials| Point::mean(0.0, trials.iter().map(|trial| trial[0])).y).collect();
             assert!(to_db(errors[3] / Point::mean(0.0, oracle).y) < 0.5);
-            assert!(errors[..3].iter().all(|&baseline| baseline > errors[3]), "{errors:?}");
+            // With 4 beams, a pursuit that is told their number is at the oracle too.
+            assert!(
+                sparsity == 4 || errors[..3].iter().all(|&baseline| baseline > 2.0 * errors[3]),
+                "{errors:?}"
+            );
         }
     }
 
@@ -229,6 +233,7 @@ mod tests {
         let share = |identical, slots| {
             Point::share(0.0, detect(&lab, 64, identical, &[slots]).iter().map(|trial| trial[0][0])).y
         };
-        assert!(share(false, 11) >= 0.99 && share(true, 17) >= 0.99 && share(true, 11) < 0.9);
+        let shares = [share(false, 11), share(true, 17), share(true, 11)];
+        assert!(shares[0] >= 0.99 && shares[1] >= 0.99 && shares[2] < 0.9, "{shares:?}");
     }
 }

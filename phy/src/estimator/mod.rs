@@ -15,6 +15,9 @@ use crate::grid::Channel;
 use crate::observation::Observation;
 use crate::pilots::PilotDesign;
 
+/// Of an estimate. Products of such channels still fit `f32`.
+const LARGEST_ENERGY: f64 = 1e30;
+
 /// A way to reconstruct a channel.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -132,10 +135,21 @@ pub struct Verdict {
 
 impl Verdict {
     fn silence(observation: &Observation) -> Self {
-        let channel = Channel::zeros(observation.subcarriers(), observation.pilots.array().antennas());
+        Self::nothing(observation.subcarriers(), observation.pilots.array().antennas())
+    }
+
+    fn nothing(subcarriers: usize, antennas: usize) -> Self {
+        let channel = Channel::zeros(subcarriers, antennas);
         let estimate =
             Estimate { channel, predicted_nmse: 1.0, reliable: false, estimator: None, support: Vec::new() };
         Self { estimate, more_slots: 0, lost: false, memory: Memory::Silence, start: Vec::new() }
+    }
+
+    /// Absurd feedback or pilots can overflow. No NaN or infinity may reach the precoder or a caller.
+    fn finite(self) -> Self {
+        let Estimate { channel, predicted_nmse, .. } = &self.estimate;
+        let usable = channel.energy() <= LARGEST_ENERGY && predicted_nmse.is_finite();
+        if usable { self } else { Self::nothing(channel.subcarriers(), channel.columns()) }
     }
 }
 
@@ -163,6 +177,7 @@ impl Engine {
             Estimator::AngleDelay => self.acquire_angle_delay(observation, goal),
             Estimator::Auto => self.acquire_auto(observation, goal, start),
         }
+        .finite()
     }
 
     /// Estimates from common pilots and the memory of earlier blocks.
@@ -174,5 +189,6 @@ impl Engine {
             Memory::AngleDelay { .. } if observation.is_silent(1.0) => Verdict::silence(observation),
             Memory::AngleDelay { state, .. } => self.track_angle_delay(observation, goal, state),
         }
+        .finite()
     }
 }

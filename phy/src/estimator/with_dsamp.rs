@@ -98,7 +98,7 @@ impl BeamPilots {
             goal.target_nmse.map_or(holds && predicted_nmse < 1.0, |target| predicted_nmse <= target);
         let noise_to_signal = noise.power / energy.max(f64::MIN_POSITIVE);
         let verdict = sparse_verdict(channel, support.to_vec(), predicted_nmse, reliable, noise_to_signal);
-        Verdict { lost: !reliable, ..verdict }
+        Verdict { lost: !reliable, ..verdict }.finite()
     }
 }
 
