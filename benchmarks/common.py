@@ -21,20 +21,23 @@ class Row:
 
 @cache
 def executable(name: str) -> str:
-    """The release build of the command `csiloop`, or of a bench target."""
-    command = ["build", "--bin", name] if name == "csiloop" else ["bench", "--no-run", "--bench", name]
-    arguments = ["cargo", *command, "--profile", "release", "--workspace", "--message-format", "json"]
+    """The release build of `csiloop` or `csiloop-measure`."""
+    arguments = ["cargo", "build", "--release", "--bin", name, "--message-format", "json"]
     lines = subprocess.run(arguments, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout.splitlines()
     built = (message for message in map(json.loads, lines) if message.get("executable"))
     return str(next(message["executable"] for message in built if message["target"]["name"] == name))
 
 
-def bench(name: str, *arguments: str) -> Any:
+def output_of(name: str, *arguments: str) -> Any:
     return json.loads(subprocess.run([executable(name), *arguments], check=True, stdout=subprocess.PIPE).stdout)
 
 
+def measure(*arguments: str) -> Any:
+    return output_of("csiloop-measure", *arguments)
+
+
 def csiloop(arguments: str) -> Any:
-    return bench("csiloop", *arguments.split(), "--json", "--log-level", "error")
+    return output_of("csiloop", *arguments.split(), "--json", "--log-level", "error")
 
 
 @dataclass

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from common import Row, bench, csiloop
+from common import Row, csiloop, measure
 from reference import angle_delay, paper
 from reference.paper import Complex
 
@@ -34,7 +34,7 @@ def ours(task: str, pilots: Complex, h: Complex) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         for name, array in {"pilots": pilots, "feedback": feedback(pilots, h), "channels": h}.items():
             np.save(Path(folder) / name, array)
-        return bench("measure", "estimate", task, folder)
+        return measure("estimate", task, folder)
 
 
 def reference(solve: Callable[[Complex], Complex], r: Complex, h: Complex) -> tuple[float, float]:
@@ -74,7 +74,7 @@ def sparse(task: str, sparsity: int, slots: int) -> tuple[Any, tuple[float, floa
 
 
 def rows() -> Iterator[Row]:
-    peak = bench("measure", "peak")
+    peak = measure("peak")
     for sparsity, slots in [(8, 15), (14, 30)]:
         own, baseline = sparse("dsamp", sparsity, slots)
         yield compared(f"one DSAMP solve, S/G = {sparsity}/{slots}", 40, own, baseline)
@@ -93,5 +93,5 @@ def rows() -> Iterator[Row]:
         baseline,
     )
 
-    rate = bench("cdl")["user_blocks_per_second"]
+    rate = measure("model", "cdl-c")["per_second"]
     yield Row("CDL-C channels, one core", "7,000 user-blocks a second", f"{rate:,.0f}", rate >= 7000)

@@ -3,13 +3,15 @@
 import subprocess
 from collections.abc import Iterator
 
-from common import Row, Usage, bench, csiloop, executable, watched
+from common import Row, Usage, csiloop, executable, measure, watched
 
 MB = 1e6
 
 
 def echo_rate(threads: int) -> float:
-    with subprocess.Popen([executable("measure"), "echo", str(threads)], stdout=subprocess.PIPE, text=True) as server:
+    with subprocess.Popen(
+        [executable("csiloop-measure"), "echo", str(threads)], stdout=subprocess.PIPE, text=True
+    ) as server:
         try:
             assert server.stdout is not None
             return float(
@@ -20,7 +22,7 @@ def echo_rate(threads: int) -> float:
 
 
 def unary() -> Iterator[Row]:
-    solve, echo = bench("measure", "solve")["per_second"], max(echo_rate(1), echo_rate(2))
+    solve, echo = measure("solve")["per_second"], max(echo_rate(1), echo_rate(2))
     sustained = watched("load --concurrency 32 --seconds 5")
     rate = sustained.result["estimates_per_second"]
     share = rate * (1 / solve + 1 / echo)

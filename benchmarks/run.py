@@ -24,7 +24,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=groups, default=list(groups))
     chosen = parser.parse_args().only
-    for name in ("csiloop", "measure", "cdl"):
+    for name in ("csiloop", "csiloop-measure"):
         executable(name)
     print("| work | target | measured | |\n|---|---|---|---|")
     for row in (row for group in chosen for row in groups[group]()):

@@ -1,6 +1,6 @@
 //! From what the array sends to what each UE receives.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use csiloop_phy::random::{Purpose, Stream};
@@ -24,6 +24,11 @@ pub type Delivery = (u64, v1::Reception);
 pub struct Air {
     world: Arc<World>,
     books: [Vec<Channel>; BOOKS],
+    current: CurrentBlock,
+}
+
+#[derive(Default)]
+struct CurrentBlock {
     block: Option<u64>,
     links: BTreeMap<u32, Link>,
 }
@@ -31,7 +36,7 @@ pub struct Air {
 impl Air {
     /// With no pilots stored.
     pub fn new(world: Arc<World>) -> Self {
-        Self { world, books: Default::default(), block: None, links: BTreeMap::new() }
+        Self { world, books: Default::default(), current: CurrentBlock::default() }
     }
 
     /// Handles one message of the base station, after the layout.
@@ -66,22 +71,38 @@ impl Air {
         Ok(())
     }
 
-    /// Makes sure that the channels of these users in this block are at hand.
-    fn tune_in<'a>(
-        &mut self,
+    /// Lets each user hear its items, in their order. A channel is made at its first use in a block,
+    /// on the thread that then applies it, while it is still in that core's cache.
+    fn broadcast<Item: Send>(
+        world: &World,
+        current: &mut CurrentBlock,
         block: u64,
-        listeners: impl Iterator<Item = &'a v1::Listener>,
-    ) -> Result<(), Status> {
-        if self.block.replace(block) != Some(block) {
-            self.links.clear();
-            self.world.begin_block(block);
+        items: impl Iterator<Item = (v1::Listener, Item)>,
+        hear: impl Fn(&Link, Item) -> reception::Kind + Sync,
+    ) -> Result<Vec<Delivery>, Status> {
+        if current.block.replace(block) != Some(block) {
+            current.links.clear();
+            world.begin_block(block);
         }
-        let missing: BTreeSet<u32> =
-            listeners.map(|listener| listener.user).filter(|user| !self.links.contains_key(user)).collect();
-        let links: Result<Vec<_>, Status> =
-            missing.par_iter().map(|&user| Ok((user, self.world.link(user, block)?))).collect();
-        self.links.extend(links?);
-        Ok(())
+        let mut by_user: BTreeMap<u32, Vec<(u64, Item)>> = BTreeMap::new();
+        items.for_each(|(listener, item)| {
+            by_user.entry(listener.user).or_default().push((listener.ticket, item))
+        });
+        let work: Vec<_> =
+            by_user.into_iter().map(|(user, items)| (user, current.links.remove(&user), items)).collect();
+        let serve = |(user, link, items): (u32, Option<Link>, Vec<(u64, Item)>)| {
+            let link = link.map_or_else(|| world.link(user, block), Ok)?;
+            // A user that is switched off is told so, so that the cell need not wait for it.
+            let off = reception::Kind::Probe(v1::Probe { id: 0, block, switched_off: true });
+            let deliver =
+                |(ticket, item)| (ticket, if link.present { hear(&link, item) } else { off.clone() }.into());
+            let deliveries: Vec<Delivery> = items.into_iter().map(deliver).collect();
+            Ok(((user, link), deliveries))
+        };
+        let (links, deliveries): (Vec<_>, Vec<_>) =
+            work.into_par_iter().map(serve).collect::<Result<_, Status>>()?;
+        current.links.extend(links);
+        Ok(deliveries.into_iter().flatten().collect())
     }
 
     fn pilots(&mut self, message: &v1::PilotBursts) -> Result<Vec<Delivery>, Status> {
@@ -95,46 +116,46 @@ impl Air {
                 burst.book_slot,
                 burst.book
             );
-            heard_slots += burst.slots as usize * burst.listeners.len();
+            heard_slots += burst.slots as usize * burst.listeners.len().max(1);
         }
         require!(
             heard_slots <= limits::USERS * limits::SLOTS,
             "{heard_slots} slots to deliver are more than a full cell needs"
         );
-        self.tune_in(message.block, message.bursts.iter().flat_map(|burst| &burst.listeners))?;
 
-        let hear = |(burst, listener): (&v1::PilotBurst, &v1::Listener)| {
-            let sent = &self.books[burst.book as usize][burst.book_slot as usize..][..burst.slots as usize];
-            self.deliver(message.block, listener, |link| {
-                let stream = |purpose, slot| {
-                    Stream::new(self.world.seed(), purpose, listener.user, message.block, slot)
-                };
-                let clean = if sent[0].subcarriers() == 1 {
-                    link.channel.receive_flat(sent)
-                } else {
-                    link.channel.receive(sent)
-                };
-                let received =
-                    noisy(clean, link, |slot| stream(Purpose::Noise, u64::from(burst.first_slot) + slot));
-                let (mut silence, deviation) =
-                    (stream(Purpose::Silence, burst.first_slot.into()), link.truth.noise_power.sqrt() as f32);
-                reception::Kind::Pilots(v1::PilotReception {
-                    block: message.block,
-                    first_slot: burst.first_slot,
-                    slots: burst.slots,
-                    samples: samples::pack(received),
-                    silent_samples: samples::pack(
-                        (0..SILENT_SAMPLES).map(|_| silence.gaussian() * deviation).collect(),
-                    ),
-                })
+        let sent = |burst: &v1::PilotBurst| {
+            &self.books[burst.book as usize][burst.book_slot as usize..][..burst.slots as usize]
+        };
+        let flat_weights = |slots: &[Channel]| -> Option<Vec<Complex32>> {
+            let by_antenna =
+                (0..slots[0].columns()).flat_map(|m| slots.iter().map(move |slot| slot.get(0, m)));
+            (slots[0].subcarriers() == 1).then(|| by_antenna.collect())
+        };
+        let bursts: Vec<_> = message.bursts.iter().map(|burst| (burst, flat_weights(sent(burst)))).collect();
+        let hear = |link: &Link, (burst, weights): &(&v1::PilotBurst, Option<Vec<Complex32>>)| {
+            let first_slot = u64::from(burst.first_slot);
+            let stream = |purpose, slot| {
+                Stream::new(self.world.seed(), purpose, link.truth.user, message.block, first_slot + slot)
+            };
+            let clean = weights.as_ref().map_or_else(
+                || link.channel.receive(sent(burst)),
+                |weights| link.channel.receive_flat(weights),
+            );
+            let (mut silence, deviation) =
+                (stream(Purpose::Silence, 0), link.truth.noise_power.sqrt() as f32);
+            reception::Kind::Pilots(v1::PilotReception {
+                block: message.block,
+                first_slot: burst.first_slot,
+                slots: burst.slots,
+                samples: samples::pack(noisy(clean, link, |slot| stream(Purpose::Noise, slot))),
+                silent_samples: samples::pack(
+                    (0..SILENT_SAMPLES).map(|_| silence.gaussian() * deviation).collect(),
+                ),
             })
         };
-        let pairs: Vec<_> = message
-            .bursts
-            .iter()
-            .flat_map(|burst| burst.listeners.iter().map(move |listener| (burst, listener)))
-            .collect();
-        Ok(pairs.into_par_iter().map(hear).collect())
+        let items =
+            bursts.iter().flat_map(|item| item.0.listeners.iter().map(move |listener| (*listener, item)));
+        Self::broadcast(&self.world, &mut self.current, message.block, items, hear)
     }
 
     fn data(&mut self, message: &v1::DataBurst) -> Result<Vec<Delivery>, Status> {
@@ -154,28 +175,21 @@ impl Air {
         );
         let sent: Vec<Channel> =
             samples::unpack_grids("a data slot", &message.samples, subcarriers.len(), antennas)?;
-        let streams: Vec<_> = message
-            .streams
-            .iter()
-            .filter_map(|stream| Some((stream.listener.as_ref()?, &stream.payload)))
-            .collect();
-        self.tune_in(message.block, streams.iter().map(|(listener, _)| *listener))?;
 
-        let hear = |(listener, payload): (&v1::Listener, &Option<v1::Payload>)| {
-            self.deliver(message.block, listener, |link| {
-                let stream = |slot| {
-                    Stream::new(self.world.seed(), Purpose::DataNoise, listener.user, message.block, slot)
-                };
-                let received =
-                    noisy(link.channel.select_subcarriers(&subcarriers).receive(&sent), link, stream);
-                reception::Kind::Data(v1::DataReception {
-                    block: message.block,
-                    samples: samples::pack(received),
-                    payload: payload.clone(),
-                })
+        let hear = |link: &Link, payload: Option<v1::Payload>| {
+            let stream = |slot| {
+                Stream::new(self.world.seed(), Purpose::DataNoise, link.truth.user, message.block, slot)
+            };
+            let received = noisy(link.channel.select_subcarriers(&subcarriers).receive(&sent), link, stream);
+            reception::Kind::Data(v1::DataReception {
+                block: message.block,
+                samples: samples::pack(received),
+                payload,
             })
         };
-        Ok(streams.into_par_iter().map(hear).collect())
+        let items =
+            message.streams.iter().filter_map(|stream| Some((stream.listener?, stream.payload.clone())));
+        Self::broadcast(&self.world, &mut self.current, message.block, items, hear)
     }
 
     fn probe(&self, message: &v1::ProbeBurst) -> Result<Vec<Delivery>, Status> {
@@ -185,22 +199,6 @@ impl Air {
             Ok((listener.ticket, reception::Kind::Probe(v1::Probe { switched_off, ..probe }).into()))
         };
         message.listeners.iter().map(hear).collect()
-    }
-
-    /// A user that is switched off hears nothing. It is told so, so that the cell need not wait for it.
-    fn deliver(
-        &self,
-        block: u64,
-        listener: &v1::Listener,
-        hear: impl FnOnce(&Link) -> reception::Kind,
-    ) -> Delivery {
-        let link = &self.links[&listener.user];
-        let kind = if link.present {
-            hear(link)
-        } else {
-            reception::Kind::Probe(v1::Probe { id: 0, block, switched_off: true })
-        };
-        (listener.ticket, kind.into())
     }
 }
 

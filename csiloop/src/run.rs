@@ -142,6 +142,7 @@ impl Options {
         let (emulator, file) = children.start_emulator(&scenario).await?;
         let layout = resolve(&mut scenario, &file)?;
         let (users, blocks) = (scenario.run.users.unwrap_or(0), scenario.run.blocks.filter(|_| !endless));
+        scenario.cell.sample_every = Some(scenario.cell.sampling_period(blocks));
         let estimates = self
             .save_estimates
             .as_deref()

@@ -88,14 +88,20 @@ impl Array {
         let mut responses = vec![Complex32::ZERO; support.len() * antennas];
         let (across, down) = (Fft::shared(self.columns, Sign::Plus), Fft::shared(self.rows, Sign::Plus));
         for (response, &beam) in responses.chunks_exact_mut(antennas).zip(support) {
-            let row = beam % self.rows;
-            let columns = response[beam / panel * panel..][..panel].chunks_exact_mut(self.rows);
-            for (column, phase) in columns.zip(across.powers(beam % panel / self.rows)) {
-                let phase = phase * (panel as f32).sqrt().recip();
-                column.iter_mut().zip(down.powers(row)).for_each(|(element, tilt)| *element = phase * tilt);
+            let (response, phases) =
+                (&mut response[beam / panel * panel..][..panel], across.powers(beam % panel / self.rows));
+            if self.rows == 1 {
+                response.iter_mut().zip(phases).for_each(|(element, phase)| *element = phase);
+                continue;
+            }
+            for (column, phase) in response.chunks_exact_mut(self.rows).zip(phases) {
+                column
+                    .iter_mut()
+                    .zip(down.powers(beam % self.rows))
+                    .for_each(|(element, tilt)| *element = phase * tilt);
             }
         }
-        Channel::from_paths(gains, &responses, antennas)
+        Channel::from_paths(&gains.scaled((panel as f32).sqrt().recip()), &responses, antennas)
     }
 
     /// The unitary DFT over rows and columns, for each polarisation.

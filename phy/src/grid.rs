@@ -148,9 +148,7 @@ impl<Axis> Grid<Axis> {
     pub fn select_subcarriers(&self, subcarriers: &[usize]) -> Self {
         let mut selection = Self::zeros(subcarriers.len(), self.columns);
         for (to, &from) in subcarriers.iter().enumerate() {
-            for (entry, value) in selection.group_mut(to / LANES).iter_mut().zip(self.row(from)) {
-                entry.set(to % LANES, value);
-            }
+            kernels::copy_lane(self.group(from / LANES), from, selection.group_mut(to / LANES), to);
         }
         selection
     }
@@ -225,19 +223,18 @@ impl Channel {
     /// The sum of paths: `h[p,m] = Σᵢ gains[p,i]·responses[i·antennas + m]`.
     pub fn from_paths<Path>(gains: &Grid<Path>, responses: &[Complex32], antennas: usize) -> Self {
         assert_eq!(responses.len(), gains.columns * antennas);
-        let mut channel = Self::zeros(gains.subcarriers, antennas);
-        for group in 0..gains.groups() {
-            kernels::sum_paths(gains.group(group), responses, channel.group_mut(group));
+        if gains.columns == 0 {
+            return Self::zeros(gains.subcarriers, antennas);
         }
-        channel
+        let mut data = Vec::with_capacity(gains.groups() * antennas);
+        (0..gains.groups())
+            .for_each(|group| kernels::sum_paths(gains.group(group), responses, antennas, &mut data));
+        Self { subcarriers: gains.subcarriers, columns: antennas, data, axis: PhantomData }
     }
 
-    /// Like [`Self::receive`], for slots that are the same on every subcarrier. Of each, only the
-    /// first subcarrier is read.
-    pub fn receive_flat(&self, slots: &[Channel]) -> Samples {
-        let weights: Vec<Complex32> =
-            (0..self.columns).flat_map(|m| slots.iter().map(move |slot| slot.data[m].get(0))).collect();
-        Self::from_paths(self, &weights, slots.len()).relabelled()
+    /// Like [`Self::receive`], for slots that are the same on every subcarrier: `[antenna, slot]`.
+    pub fn receive_flat(&self, weights: &[Complex32]) -> Samples {
+        Self::from_paths(self, weights, weights.len() / self.columns).relabelled()
     }
 
     /// What a user with this channel receives, without noise, when the array sends `slots`.

@@ -78,33 +78,52 @@ pub(crate) fn squared_cosines(a: &[ComplexLanes], b: &[ComplexLanes], scales: [f
     })
 }
 
-/// `out[m] = Σᵢ gains[i]·responses[i][m]`
-pub(crate) fn sum_paths(gains: &[ComplexLanes], responses: &[Complex32], out: &mut [ComplexLanes]) {
-    dispatch!(simd => sum_tiles(simd, gains, responses, out));
+/// Appends `Σᵢ gains[i]·responses[i][m]` for each of `antennas` values of `m`.
+pub(crate) fn sum_paths(
+    gains: &[ComplexLanes],
+    responses: &[Complex32],
+    antennas: usize,
+    out: &mut Vec<ComplexLanes>,
+) {
+    dispatch!(simd => {
+        let mut first = 0;
+        while first < antennas {
+            // The last tiles are as wide as they can be, since a narrow one waits on its own sums.
+            first += match antennas - first {
+                1 => sum_tile::<1, _>(simd, gains, &responses[first..], antennas, out),
+                2 => sum_tile::<2, _>(simd, gains, &responses[first..], antennas, out),
+                3 => sum_tile::<3, _>(simd, gains, &responses[first..], antennas, out),
+                5 => sum_tile::<5, _>(simd, gains, &responses[first..], antennas, out),
+                _ => sum_tile::<4, _>(simd, gains, &responses[first..], antennas, out),
+            };
+        }
+    });
 }
 
 #[inline(always)]
-fn sum_tiles<S: Simd>(simd: S, gains: &[ComplexLanes], responses: &[Complex32], out: &mut [ComplexLanes]) {
-    const TILE: usize = 4;
-    let antennas = out.len();
-    let (tiles, rest) = out.as_chunks_mut::<TILE>();
-    for (tile, out) in tiles.iter_mut().enumerate() {
-        let mut sums = [Cx::zero(simd); TILE];
-        for (gain, response) in gains.iter().zip(responses.chunks_exact(antennas)) {
-            let response = &response[tile * TILE..][..TILE];
-            for i in 0..TILE {
-                sums[i] = sums[i].add_mul(gain.load(simd), Cx::splat(simd, response[i]));
-            }
-        }
+fn sum_tile<const TILE: usize, S: Simd>(
+    simd: S,
+    gains: &[ComplexLanes],
+    responses: &[Complex32],
+    stride: usize,
+    out: &mut Vec<ComplexLanes>,
+) -> usize {
+    let mut sums = [Cx::zero(simd); TILE];
+    for (path, gain) in gains.iter().enumerate() {
+        let (gain, response) = (gain.load(simd), &responses[path * stride..][..TILE]);
         for i in 0..TILE {
-            out[i] = sums[i].store();
+            sums[i] = sums[i].add_mul(gain, Cx::splat(simd, response[i]));
         }
     }
-    for (antenna, out) in (tiles.len() * TILE..).zip(rest) {
-        let mut sum = Cx::zero(simd);
-        for (gain, response) in gains.iter().zip(responses.chunks_exact(antennas)) {
-            sum = sum.add_mul(gain.load(simd), Cx::splat(simd, response[antenna]));
-        }
-        *out = sum.store();
+    for sum in sums {
+        out.push(sum.store());
+    }
+    TILE
+}
+
+/// Copies one lane of each entry to a lane of another row.
+pub(crate) fn copy_lane(from: &[ComplexLanes], from_lane: usize, to: &mut [ComplexLanes], to_lane: usize) {
+    for (to, from) in to.iter_mut().zip(from) {
+        to.set(to_lane % LANES, from.get(from_lane % LANES));
     }
 }

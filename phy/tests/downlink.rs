@@ -88,7 +88,8 @@ fn with_perfect_csi_the_measured_ber_is_the_closed_form_at_the_measured_sinr() {
         assert!((sent.iter().map(Channel::power).sum::<f64>() / 400.0 - 1.0).abs() < 0.02);
 
         let (mut measured, mut expected) = (0.0, 0.0);
-        for (user, payload) in users.iter().zip(&payloads) {
+        // Several draws of the noise, since each has only one fitted reference, whose error moves the measured SINR.
+        for (user, payload) in users.iter().zip(&payloads).cycle().take(32) {
             let mut received = user.channel.receive(&sent);
             received.add_scaled(
                 &Samples::from_fn(64, 400, |_, _| stream.gaussian()),
@@ -104,7 +105,7 @@ fn with_perfect_csi_the_measured_ber_is_the_closed_form_at_the_measured_sinr() {
             }
         }
         assert!(
-            measured > 0.02 && (measured / expected - 1.0).abs() < 0.06,
+            measured > 0.16 && (measured / expected - 1.0).abs() < 0.06,
             "{modulation:?}: {measured} against {expected}"
         );
     }

@@ -47,7 +47,9 @@ fn reception_and_paths_are_matrix_products() {
         let channel = backend.run(|| Channel::from_paths(&gains, &responses, 30));
         let samples = backend.run(|| channel.receive(book.slots()));
         let flat: Vec<Channel> = book.slots().iter().map(|slot| slot.repeated(50)).collect();
-        assert!(channel.receive_flat(book.slots()).nmse(&channel.receive(&flat)).unwrap() < 1e-12);
+        let weights: Vec<Complex32> =
+            (0..30).flat_map(|m| flat.iter().map(move |slot| slot.get(0, m))).collect();
+        assert!(channel.receive_flat(&weights).nmse(&channel.receive(&flat)).unwrap() < 1e-12);
         for (p, g) in [(0, 0), (33, 2), (49, 3)] {
             let h =
                 |m: usize| (0..5).map(|i| wide(gains.get(p, i) * responses[i * 30 + m])).sum::<Complex64>();

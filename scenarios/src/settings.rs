@@ -156,7 +156,7 @@ section! {
         data_subcarriers: usize = 16, "N" in 1..=4096;
         /// The sample of the data slots that is simulated, after the reference slot
         data_slots: usize = 4, "N" in 1..=255;
-        /// Simulate data in every Nth block, and score those [default: 1, and 16 at the realtime pace]
+        /// Simulate data in every Nth block, and score those [default: 1, and up to 64 at the realtime pace]
         sample_every: Option<u64> = None, "N" in 1..=1_000_000;
     }
 }
@@ -210,16 +210,20 @@ impl CellSettings {
         self.max_slots.unwrap_or(self.block_slots)
     }
 
-    /// Every how many blocks data is simulated. At the realtime pace the default shares no factor
-    /// with the cycle, so that the sample sees acquisition and tracking in their true proportion.
-    pub fn sampling_period(&self) -> u64 {
+    /// Every how many blocks data is simulated, in a run of `blocks` or an endless one. At the realtime
+    /// pace the default shares no factor with the cycle, so that the sample sees acquisition and
+    /// tracking in their true proportion.
+    pub fn sampling_period(&self, blocks: Option<u64>) -> u64 {
+        let cycle = u64::from(self.cycle_blocks);
         let coprime = |period: &u64| {
-            (2..=*period)
-                .all(|f| !(period.is_multiple_of(f) && u64::from(self.cycle_blocks).is_multiple_of(f)))
+            (2..=*period).all(|factor| !(period.is_multiple_of(factor) && cycle.is_multiple_of(factor)))
         };
-        let default =
-            || if self.pace == Some(Pace::Realtime) { (16..).find(coprime).unwrap_or(1) } else { 1 };
-        self.sample_every.unwrap_or_else(default)
+        let least = if self.pace == Some(Pace::Realtime) {
+            blocks.map_or(64, |blocks| (blocks / 15).clamp(1, 64))
+        } else {
+            1
+        };
+        self.sample_every.or_else(|| (least..).find(coprime)).unwrap_or(1)
     }
 
     /// The text of a scenario file with these settings, and nothing about the channels.

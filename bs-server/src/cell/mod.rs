@@ -303,6 +303,6 @@ impl Cell {
     }
 
     fn is_sampled(&self) -> bool {
-        self.block.is_multiple_of(self.settings.sampling_period())
+        self.block.is_multiple_of(self.settings.sampling_period(None))
     }
 }

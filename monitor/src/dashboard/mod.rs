@@ -22,8 +22,8 @@ use crate::{Pair, Peers, Row, ScoredBlock};
 /// Blocks whose slots are shown one by one.
 const RECENT_BLOCKS: usize = 60;
 /// The plots over time have a point for each such period of wall time, and this many points.
-const PERIOD: Duration = Duration::from_millis(250);
-const PERIODS: usize = 240;
+const PERIOD: Duration = Duration::from_millis(500);
+const PERIODS: usize = 120;
 /// A peer that takes longer than this is shown as down.
 const PATIENCE: Duration = Duration::from_millis(1500);
 
@@ -111,7 +111,7 @@ impl Dashboard {
             "Blocks that the monitor was too slow to see",
             self.0.skipped.clone(),
         );
-        registry.register("nmse_db", "The cell's NMSE in the last quarter second", self.0.nmse_db.clone());
+        registry.register("nmse_db", "The cell's NMSE in the last half second", self.0.nmse_db.clone());
         let router = routes::router(self, listener.has_token());
         listener.serve(metrics_route(router.into(), registry), &[], shutdown).await
     }

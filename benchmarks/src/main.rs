@@ -4,10 +4,12 @@ mod echo;
 mod estimators;
 mod peak;
 
+use std::hint::black_box;
 use std::time::Instant;
 
 use csiloop_bs_server::Reconstructor;
 use csiloop_load::Workload;
+use csiloop_propagation::{Model, Parameters, Radio, build};
 use csiloop_scenarios::Scenario;
 use serde_json::json;
 
@@ -44,14 +46,26 @@ fn solves_per_second() -> anyhow::Result<f64> {
     }))
 }
 
+/// Channels of one model, on one core, in the paper's cell.
+fn user_blocks_per_second(model: Model) -> anyhow::Result<f64> {
+    let users = (0..64).map(|user| build(model, &Parameters::default(), &Radio::paper(), 1, user));
+    let (users, mut block) = (users.collect::<Result<Vec<_>, _>>()?, 0);
+    let seconds = median_seconds(|| {
+        block += 1;
+        users.iter().for_each(|user| drop(black_box(user.channel(block))));
+    });
+    Ok(users.len() as f64 / seconds)
+}
+
 fn main() -> anyhow::Result<()> {
-    let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
     let result = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["estimate", task, folder] => estimators::measure(task, folder.as_ref())?,
         ["solve"] => json!({ "per_second": solves_per_second()? }),
+        ["model", name] => json!({ "per_second": user_blocks_per_second(name.parse()?)? }),
         ["peak"] => json!({ "flops": peak::flops(), "backend": csiloop_phy::Backend::current().name() }),
         ["echo", threads] => return echo::serve(threads.parse()?),
-        _ => json!("run the benchmarks with: python3 benchmarks/run.py"),
+        _ => anyhow::bail!("run the benchmarks with: python3 benchmarks/run.py"),
     };
     println!("{result}");
     Ok(())
