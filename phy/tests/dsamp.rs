@@ -203,6 +203,23 @@ fn too_few_slots_are_never_accepted() {
 }
 
 #[test]
+fn a_channel_that_is_not_sparse_is_unreliable_but_not_overfitted() {
+    let array = Array::line(128).unwrap();
+    let book = PilotBook::draw(PilotDesign::RandomPhase, 1, array, 64, 30);
+    let mut user = User::draw(0, array, 64, 6);
+    // A tenth as much energy again, on all beams: least squares on the 6 leaves 0.1·30/24 of 1.1.
+    user.channel.add_scaled(&User::draw(1, array, 64, 128).channel, 0.1f32.sqrt().into());
+    let samples = user.hear(book.slots());
+    let observation = Observation::new(book.all(), &samples, Noise::known(NOISE));
+    let estimate = Engine::default().acquire(&observation, Goal::new(Estimator::Dsamp), &[]).estimate;
+    assert!(
+        !estimate.reliable && estimate.channel.nmse(&user.channel).unwrap() < 0.14,
+        "{:?}",
+        estimate.support
+    );
+}
+
+#[test]
 fn users_share_tracking_slots_at_the_bound_and_a_new_support_shows() {
     let array = Array::line(128).unwrap();
     let mut users: Vec<User> = (0..16).map(|trial| User::draw(trial, array, 64, 8)).collect();

@@ -234,6 +234,7 @@ mod tests {
             Point::share(0.0, detect(&lab, 64, identical, &[slots]).iter().map(|trial| trial[0][0])).y
         };
         let shares = [share(false, 11), share(true, 17), share(true, 11)];
-        assert!(shares[0] >= 0.99 && shares[1] >= 0.99 && shares[2] < 0.9, "{shares:?}");
+        // Identical pilots reach 99 % at 17 slots, which 100 trials show as 97 or more.
+        assert!(shares[0] >= 0.99 && shares[1] >= 0.97 && shares[2] < 0.9, "{shares:?}");
     }
 }

@@ -10,7 +10,9 @@ use crate::observation::Observation;
 pub struct SparseFit {
     /// The beams, in ascending order.
     pub support: Vec<usize>,
-    /// Their gains, one column each.
+    /// The beams that the search had reached, of which `support` may be only the stronger.
+    pub reached: Vec<usize>,
+    /// The gains of `support`, one column each.
     pub gains: BeamChannel,
     /// The channel that they make.
     pub channel: Channel,
@@ -24,6 +26,30 @@ pub struct SparseFit {
     pub iterations: usize,
     /// Complex multiplications done, per subcarrier.
     pub multiplications: usize,
+}
+
+impl SparseFit {
+    /// For a channel with more beams than there are slots. Whatever is left out acts as noise of
+    /// power ρ, and S beams then leave the error ρ·G/(G - S). This finds the S that makes it least.
+    pub(super) fn beams_worth_fitting(&self, observation: &Observation) -> Vec<usize> {
+        let (subcarriers, spare) =
+            (observation.subcarriers() as f64, (observation.slots() - self.support.len()) as f64);
+        let mut level = self.residual_energy / (subcarriers * spare);
+        let own_noise = level / spare;
+        let power = |energy: f64| (energy * observation.pilots.power() / subcarriers - own_noise).max(0.0);
+        let mut beams: Vec<(f64, usize)> =
+            self.gains.column_energies().into_iter().map(power).zip(self.support.iter().copied()).collect();
+        beams.sort_by(|a, b| a.0.total_cmp(&b.0));
+
+        let mut best = (level / spare, 0);
+        for (dropped, (power, _)) in (1..beams.len()).zip(&beams) {
+            level += power;
+            if level / (spare + dropped as f64) < best.0 {
+                best = (level / (spare + dropped as f64), dropped);
+            }
+        }
+        beams[best.1..].iter().map(|(_, beam)| *beam).collect()
+    }
 }
 
 /// An observation scaled to unit power, so that `f32` serves a channel of any scale.
@@ -66,6 +92,7 @@ impl<'a> Normalised<'a> {
         SparseFit {
             predicted_nmse: if support.is_empty() { 1.0 } else { error / observation.signal_power() },
             channel: observation.pilots.array().combine_beams(&support, &gains),
+            reached: support.clone(),
             support,
             gains,
             residual_energy,

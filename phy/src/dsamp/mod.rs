@@ -43,7 +43,7 @@ pub struct Dsamp {
 }
 
 impl Dsamp {
-    /// Runs Algorithm 2. `start` is empty, as in the paper, or the support found with fewer slots.
+    /// Runs Algorithm 2. `start` is empty, as in the paper, or what was reached with fewer slots.
     pub fn solve(&mut self, observation: &Observation, rule: StoppingRule, start: &[usize]) -> SparseFit {
         let normalised = Normalised::new(observation);
         let problem = normalised.problem();
@@ -111,6 +111,12 @@ impl Dsamp {
         }
 
         let mut fit = self.fit_significant(&normalised, last_support, stop.least_gain); // Line 24.
+        if matches!(rule, StoppingRule::Derived) && !fit.explains_feedback {
+            let kept = fit.beams_worth_fitting(observation);
+            if kept.len() < fit.support.len() {
+                fit = SparseFit { reached: fit.support, ..self.fit_significant(&normalised, kept, 0.0) };
+            }
+        }
         fit.iterations = iterations;
         fit.multiplications += self.merged.multiplications + correlations * slots * beams;
         fit

@@ -106,7 +106,10 @@ fn from_fit(observation: &Observation, fit: SparseFit, passed: bool) -> Verdict 
     // An estimate that expects to be worse than zero is of no use, whatever test it passed.
     let reliable = passed && fit.predicted_nmse < 1.0;
     let noise_to_signal = observation.noise.power / observation.signal_power();
-    sparse_verdict(fit.channel, fit.support, fit.predicted_nmse, reliable, noise_to_signal)
+    Verdict {
+        start: fit.reached,
+        ..sparse_verdict(fit.channel, fit.support, fit.predicted_nmse, reliable, noise_to_signal)
+    }
 }
 
 fn sparse_verdict(
@@ -119,7 +122,7 @@ fn sparse_verdict(
     Verdict {
         more_slots: 0,
         lost: false,
-        start: support.clone(),
+        start: Vec::new(),
         memory: if support.is_empty() {
             Memory::Silence
         } else {
