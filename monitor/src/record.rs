@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use csiloop_scenarios::Scenario;
 use csiloop_service::BadInput;
+use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::report::{History, page};
 use crate::{Row, Summary, Tally};
@@ -115,12 +116,15 @@ pub fn rebuild(folder: &Path) -> anyhow::Result<Summary> {
         history.add(rows);
         rows.clear();
     };
-    read_rows(BufReader::new(file), |row| {
-        if block.last().is_some_and(|last| last.block != row.block) {
-            add(&mut block);
-        }
-        block.push(row);
-    })
+    read_rows(
+        BufReader::new(DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(file)),
+        |row| {
+            if block.last().is_some_and(|last| last.block != row.block) {
+                add(&mut block);
+            }
+            block.push(row);
+        },
+    )
     .map_err(|problem| BadInput(format!("{}{problem}", path.display())))?;
     add(&mut block);
     let summary = tally.summary(&scenario.cell);
@@ -179,6 +183,7 @@ fn read_rows(mut file: impl BufRead, mut take: impl FnMut(Row)) -> Result<(), St
         .records()
         .filter(|record| !record.as_ref().is_ok_and(|fields| fields.iter().all(|f| f.trim().is_empty())))
         .peekable();
+    let mut last_block = 0;
     while let Some(record) = records.next() {
         let is_whole =
             record.as_ref().is_ok_and(|fields| fields.get(columns - 1).is_some_and(|last| !last.is_empty()));
@@ -203,6 +208,8 @@ fn read_rows(mut file: impl BufRead, mut take: impl FnMut(Row)) -> Result<(), St
             _ => format!(", line {line}: {error}"),
         })?;
         row.name = row.name.strip_prefix('\'').unwrap_or(&row.name).to_owned();
+        row.check(last_block).map_err(|problem| format!(", line {line}: {problem}"))?;
+        last_block = row.block;
         take(row);
     }
     Ok(())

@@ -62,3 +62,27 @@ pub struct Row {
     /// Blocks that the monitor had to skip just before this one.
     pub skipped_before: u64,
 }
+
+impl Row {
+    /// Finds what an edit of the file can do to a row that would change the summary in silence.
+    pub(crate) fn check(&self, last_block: u64) -> Result<(), String> {
+        const STATES: [&str; 5] = ["acquisition", "tracking", "waiting", "missed", "absent"];
+        let figures = [
+            self.nmse,
+            self.predicted_nmse_db,
+            self.bound_nmse,
+            self.sgcs,
+            self.net_rate,
+            self.perfect_csi_rate,
+        ];
+        if !STATES.contains(&self.state.as_str()) {
+            Err(format!("state cannot be {:?}: use one of {}", self.state, STATES.join(", ")))
+        } else if let Some(figure) = figures.into_iter().flatten().find(|figure| !figure.is_finite()) {
+            Err(format!("a figure is {figure}: leave empty what was not measured"))
+        } else if self.block < last_block {
+            Err(format!("block {} follows block {last_block}: sort the rows by block", self.block))
+        } else {
+            Ok(())
+        }
+    }
+}

@@ -5,8 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use csiloop_proto::v1::{self, ChannelSelection};
 use csiloop_service::{
-    Address, ConnectOptions, DEFAULT_BASE_STATION, DEFAULT_EMULATOR, ListenOptions, Listener, Retry,
-    Shutdown, lower_thread_priority,
+    Address, CellAddresses, ConnectOptions, ListenOptions, Listener, Retry, Shutdown, lower_thread_priority,
 };
 
 use crate::{Dashboard, Peer, PeerError, Peers, Record, ScoredBlock};
@@ -14,12 +13,8 @@ use crate::{Dashboard, Peer, PeerError, Peers, Record, ScoredBlock};
 /// Serves the dashboard of a running cell, and can keep its record
 #[derive(Args, Debug)]
 pub struct Options {
-    /// The base station
-    #[arg(long, env = "CSILOOP_BS", value_name = "ADDR", default_value = DEFAULT_BASE_STATION)]
-    bs: Address,
-    /// The emulator
-    #[arg(long, env = "CSILOOP_EMULATOR", value_name = "ADDR", default_value = DEFAULT_EMULATOR)]
-    emulator: Address,
+    #[command(flatten)]
+    cell: CellAddresses,
     /// Where to serve the dashboard
     #[arg(long, env = "CSILOOP_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:8080")]
     listen: Address,
@@ -77,7 +72,7 @@ impl Options {
     /// Runs until `shutdown`.
     pub async fn run(self, shutdown: Shutdown) -> anyhow::Result<()> {
         lower_thread_priority();
-        let peers = Peers::new(&self.bs, &self.emulator, &self.connect)?;
+        let peers = Peers::new(&self.cell.bs, &self.cell.emulator, &self.connect)?;
         let listener = Listener::bind(&self.listen, &self.access, self.connect.token.as_deref()).await?;
         tracing::info!("the dashboard is at {}", listener.url());
         let dashboard = Dashboard::new(peers.clone());
@@ -94,8 +89,8 @@ impl Options {
     /// Returns only if the record cannot be written.
     async fn follow(&self, peers: &Peers, dashboard: &Dashboard, recorder: &mut Recorder) -> anyhow::Error {
         let retries = [
-            Retry::new(Peer::BaseStation.name(), &self.bs),
-            Retry::new(Peer::Emulator.name(), &self.emulator),
+            Retry::new(Peer::BaseStation.name(), &self.cell.bs),
+            Retry::new(Peer::Emulator.name(), &self.cell.emulator),
         ];
         let mut failures = 0;
         loop {

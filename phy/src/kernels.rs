@@ -85,17 +85,22 @@ pub(crate) fn sum_paths(
     antennas: usize,
     out: &mut Vec<ComplexLanes>,
 ) {
+    let start = out.len();
+    out.resize(start + antennas, ComplexLanes::ZERO);
+    let out = &mut out[start..];
     dispatch!(simd => {
-        let mut first = 0;
-        while first < antennas {
-            // The last tiles are as wide as they can be, since a narrow one waits on its own sums.
-            first += match antennas - first {
-                1 => sum_tile::<1, _>(simd, gains, &responses[first..], antennas, out),
-                2 => sum_tile::<2, _>(simd, gains, &responses[first..], antennas, out),
-                3 => sum_tile::<3, _>(simd, gains, &responses[first..], antennas, out),
-                5 => sum_tile::<5, _>(simd, gains, &responses[first..], antennas, out),
-                _ => sum_tile::<4, _>(simd, gains, &responses[first..], antennas, out),
-            };
+        // A tile of one sum would wait on its own result, so the last tile takes it as a fifth.
+        let tiled = if antennas % 4 == 1 { antennas.saturating_sub(5) } else { antennas / 4 * 4 };
+        let (tiles, rest) = out.split_at_mut(tiled);
+        for (tile, out) in tiles.chunks_exact_mut(4).enumerate() {
+            sum_tile::<4, _>(simd, gains, &responses[4 * tile..], antennas, out);
+        }
+        match rest.len() {
+            1 => sum_tile::<1, _>(simd, gains, &responses[tiled..], antennas, rest),
+            2 => sum_tile::<2, _>(simd, gains, &responses[tiled..], antennas, rest),
+            3 => sum_tile::<3, _>(simd, gains, &responses[tiled..], antennas, rest),
+            5 => sum_tile::<5, _>(simd, gains, &responses[tiled..], antennas, rest),
+            _ => {}
         }
     });
 }
@@ -106,19 +111,18 @@ fn sum_tile<const TILE: usize, S: Simd>(
     gains: &[ComplexLanes],
     responses: &[Complex32],
     stride: usize,
-    out: &mut Vec<ComplexLanes>,
-) -> usize {
-    let mut sums = [Cx::zero(simd); TILE];
+    out: &mut [ComplexLanes],
+) {
+    let (mut sums, out) = ([Cx::zero(simd); TILE], &mut out[..TILE]);
     for (path, gain) in gains.iter().enumerate() {
         let (gain, response) = (gain.load(simd), &responses[path * stride..][..TILE]);
         for i in 0..TILE {
             sums[i] = sums[i].add_mul(gain, Cx::splat(simd, response[i]));
         }
     }
-    for sum in sums {
-        out.push(sum.store());
+    for i in 0..TILE {
+        out[i] = sums[i].store();
     }
-    TILE
 }
 
 /// Copies one lane of each entry to a lane of another row.

@@ -107,12 +107,18 @@ impl Stream {
     fn refill(&mut self) {
         let mut bytes = [0; 8 * LANES];
         self.generator.fill_bytes(&mut bytes);
-        let words: [[[u8; 4]; LANES]; 2] = bytemuck::cast(bytes);
-        dispatch!(_simd => for (lane, (radius, angle)) in words[0].iter().zip(&words[1]).enumerate() {
-            self.gaussians.set(lane, box_muller(u32::from_le_bytes(*radius), u32::from_le_bytes(*angle)));
-        });
+        self.gaussians = dispatch!(_simd => gaussians(bytemuck::cast(bytes)));
         self.left = LANES;
     }
+}
+
+#[inline(always)]
+fn gaussians([radii, angles]: [[u32; LANES]; 2]) -> ComplexLanes {
+    let mut values = ComplexLanes::ZERO;
+    for lane in 0..LANES {
+        values.set(lane, box_muller(u32::from_le(radii[lane]), u32::from_le(angles[lane])));
+    }
+    values
 }
 
 /// Box and Muller's transform, to within a few parts in 10⁷. It has no branch, call or fused

@@ -44,6 +44,11 @@ impl Scenario {
                 ))
             })?;
         let text = decode(&bytes).map_err(|problem| ScenarioError(format!("{name} {problem}")))?;
+        if text.trim().is_empty() {
+            return Err(ScenarioError(format!(
+                "{name} is empty: `csiloop scenario paper` prints one to start from"
+            )));
+        }
         let mut scenario = Self::parse(&text, &name)?;
         if let (Some(file), Some(folder)) = (&mut scenario.replay.channel_file, source.parent()) {
             *file = folder.join(&file);

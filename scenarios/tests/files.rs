@@ -53,6 +53,7 @@ fn mistakes_are_named_with_their_line_and_cure() {
         ("channel_file = \"C:\\data\\h.npy\"", "'single quotes'"),
         ("[cell]\nslots = 3", "no section"),
         ("format = 2", "upgrade"),
+        ("", "is empty"),
     ] {
         let error = load(text.as_bytes()).unwrap_err();
         assert!(error.contains(expected), "{error}");

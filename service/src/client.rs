@@ -59,6 +59,19 @@ impl fmt::Display for Address {
     }
 }
 
+/// Where a cell's two servers are.
+#[derive(Args, Clone, Debug)]
+#[command(about = None, long_about = None)]
+#[non_exhaustive]
+pub struct CellAddresses {
+    /// The base station
+    #[arg(long, env = "CSILOOP_BS", value_name = "ADDR", default_value = crate::DEFAULT_BASE_STATION)]
+    pub bs: Address,
+    /// The emulator
+    #[arg(long, env = "CSILOOP_EMULATOR", value_name = "ADDR", default_value = crate::DEFAULT_EMULATOR)]
+    pub emulator: Address,
+}
+
 /// How to be let in by other programs.
 #[derive(Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Access", about = None, long_about = None)]

@@ -7,7 +7,7 @@ mod retry;
 mod server;
 
 pub use access::Tokens;
-pub use client::{Address, ConnectOptions, Connection, Connector};
+pub use client::{Address, CellAddresses, ConnectOptions, Connection, Connector};
 pub use program::{
     BadInput, LogOptions, Serving, Shutdown, lower_thread_priority, parse_and_run, random_bits, run_program,
 };

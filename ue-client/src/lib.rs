@@ -10,8 +10,7 @@ use std::sync::Arc;
 use clap::Args;
 use csiloop_proto::limits;
 use csiloop_service::{
-    Address, BadInput, ConnectOptions, DEFAULT_BASE_STATION, DEFAULT_EMULATOR, ListenOptions, Listener,
-    Shutdown, metrics_route,
+    Address, BadInput, CellAddresses, ConnectOptions, ListenOptions, Listener, Shutdown, metrics_route,
 };
 use tokio::task::JoinSet;
 
@@ -21,12 +20,8 @@ pub use receiver::Receiver;
 /// Attaches UEs to a base station, and keeps them attached
 #[derive(Args, Debug)]
 pub struct Options {
-    /// The base station
-    #[arg(long, env = "CSILOOP_BS", value_name = "ADDR", default_value = DEFAULT_BASE_STATION)]
-    bs: Address,
-    /// The emulator
-    #[arg(long, env = "CSILOOP_EMULATOR", value_name = "ADDR", default_value = DEFAULT_EMULATOR)]
-    emulator: Address,
+    #[command(flatten)]
+    cell: CellAddresses,
     /// UEs in this process
     #[arg(long, env = "CSILOOP_COUNT", value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=4096))]
     count: u32,
@@ -54,7 +49,7 @@ impl Options {
         let name = |index: u32| if self.count == 1 { stem.clone() } else { format!("{stem}-{index}") };
         limits::check_name(&name(self.count - 1)).map_err(BadInput::wrap)?;
 
-        let host = Arc::new(Host::new(&self.bs, &self.emulator, &self.connect)?);
+        let host = Arc::new(Host::new(&self.cell.bs, &self.cell.emulator, &self.connect)?);
         let mut ues = JoinSet::new();
         for index in 0..self.count {
             ues.spawn(host.clone().run_ue(name(index), self.first_user.map(|first| first + index)));

@@ -9,20 +9,21 @@ use super::Cell;
 
 impl Cell {
     fn data_subcarriers(&self) -> Vec<usize> {
-        data_subcarriers(self.layout.subcarriers as usize, self.settings.data_subcarriers)
+        data_subcarriers(self.layout.subcarriers as usize, self.shared.settings.data_subcarriers)
     }
 
     pub(super) fn downlink_settings(&self) -> v1::DownlinkSettings {
         v1::DownlinkSettings {
-            streams: self.settings.streams as u32,
-            regularised: self.settings.precoding == Precoding::Regularised,
+            streams: self.shared.settings.streams as u32,
+            regularised: self.shared.settings.precoding == Precoding::Regularised,
             subcarriers: self.data_subcarriers().into_iter().map(|subcarrier| subcarrier as u32).collect(),
         }
     }
 
     pub(super) fn send_data(&mut self) -> Vec<v1::Transmission> {
         // One of the slots carries the reference symbol.
-        let slots = (self.settings.block_slots - self.pilot_slots()).min(self.settings.data_slots + 1);
+        let slots =
+            (self.shared.settings.block_slots - self.pilot_slots()).min(self.shared.settings.data_slots + 1);
         if !self.is_sampled() || slots < 2 {
             return Vec::new();
         }
@@ -42,18 +43,19 @@ impl Cell {
             .filter(|(_, user)| user.reliable_estimate().is_some())
             .map(|(&number, _)| number)
             .collect();
-        let (chosen, candidates) = self.scheduler.choose(&reliable, self.settings.streams, candidate);
+        let (chosen, candidates) = self.scheduler.choose(&reliable, self.shared.settings.streams, candidate);
         if chosen.is_empty() {
             return Vec::new();
         }
-        let precoder = Precoder::new(self.settings.precoding, &candidates);
+        let precoder = Precoder::new(self.shared.settings.precoding, &candidates);
 
         let (mut streams, mut points) = (Vec::new(), Vec::new());
         for (index, (number, candidate)) in chosen.iter().zip(&candidates).enumerate() {
-            let mut stream = Stream::new(self.settings.seed, Purpose::Payload, *number, self.block, 0);
+            let mut stream =
+                Stream::new(self.shared.settings.seed, Purpose::Payload, *number, self.shared.block, 0);
             let payload = Payload::draw(
                 &mut stream,
-                self.settings.modulation,
+                self.shared.settings.modulation,
                 precoder.gain_profile(index, &candidate.channel),
                 slots,
             );
@@ -67,7 +69,7 @@ impl Cell {
         }
         let samples = samples::pack_grids(&precoder.transmit(&points));
         let burst = v1::DataBurst {
-            block: self.block,
+            block: self.shared.block,
             subcarriers: self.downlink_settings().subcarriers,
             samples,
             streams,

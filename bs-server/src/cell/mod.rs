@@ -60,19 +60,15 @@ enum Phase {
 
 /// One cell.
 pub struct Cell {
-    settings: CellSettings,
+    shared: Context,
     layout: v1::CellLayout,
-    book: PilotBook,
     quantiser: Option<Quantiser>,
     users: BTreeMap<u32, User>,
     /// Messages still due in this round.
     due: usize,
-    block: u64,
     phase: Phase,
     planner: Planner,
-    plan: Plan,
-    /// Where this block's common pilots start in the book.
-    book_slot: usize,
+
     /// Common slots sent in this block.
     common_slots: usize,
     scheduler: Scheduler,
@@ -100,15 +96,11 @@ impl Cell {
         Ok(Self {
             quantiser: settings.feedback_bits.and_then(Quantiser::gaussian),
             planner: Planner::new(array),
-            settings,
+            shared: Context { settings, book, book_slot: 0, plan: Plan::default(), block: first_block },
             layout,
-            book,
             users: BTreeMap::new(),
             due: 0,
-            block: first_block,
             phase: Phase::Between,
-            plan: Plan::default(),
-            book_slot: 0,
             common_slots: 0,
             scheduler: Scheduler::default(),
         })
@@ -121,7 +113,7 @@ impl Cell {
 
     /// The block that is running, or else the next.
     pub fn block(&self) -> u64 {
-        self.block
+        self.shared.block
     }
 
     /// What an emulator has to be sent after the layout, before any block.
@@ -133,7 +125,10 @@ impl Cell {
             samples: samples::pack_grid(pilots),
             flat: false,
         };
-        (0..).zip(self.book.slots()).map(|entry| transmission::Kind::Book(slot(entry)).into()).collect()
+        (0..)
+            .zip(self.shared.book.slots())
+            .map(|entry| transmission::Kind::Book(slot(entry)).into())
+            .collect()
     }
 
     /// Serves a user from the next block on.
@@ -174,22 +169,15 @@ impl Cell {
             uplink_message::Kind::DataReport(report) => report.block,
         };
         require!(
-            block <= self.block,
+            block <= self.shared.block,
             "an answer for block {block}, but the cell is at block {}: return the number received",
-            self.block
+            self.shared.block
         );
-        let Some(user) = self.users.get_mut(&user).filter(|_| block == self.block) else {
+        let Some(user) = self.users.get_mut(&user).filter(|_| block == self.shared.block) else {
             return Ok(Disposition::Dropped);
         };
-        let context = Context {
-            settings: &self.settings,
-            book: &self.book,
-            book_slot: self.book_slot,
-            plan: &self.plan,
-            block,
-        };
         let before = user.due();
-        let disposition = user.receive(message, &context, self.quantiser.as_ref())?;
+        let disposition = user.receive(message, &self.shared, self.quantiser.as_ref())?;
         self.due -= before - user.due();
         Ok(disposition)
     }
@@ -220,7 +208,7 @@ impl Cell {
 
     fn call_roll(&mut self) -> Vec<v1::Transmission> {
         let listeners: Vec<v1::Listener> = self.users.values_mut().filter_map(User::begin_block).collect();
-        let probe = Some(v1::Probe { block: self.block, ..Default::default() });
+        let probe = Some(v1::Probe { block: self.shared.block, ..Default::default() });
         (!listeners.is_empty())
             .then(|| transmission::Kind::Probe(v1::ProbeBurst { probe, listeners }).into())
             .into_iter()
@@ -228,22 +216,23 @@ impl Cell {
     }
 
     fn plan_pilots(&mut self) -> Vec<v1::Transmission> {
-        let needs: Vec<_> =
-            self.users.values().filter_map(|user| user.need(&self.settings, self.block)).collect();
+        let needs: Vec<_> = self
+            .users
+            .values()
+            .filter_map(|user| user.need(&self.shared.settings, self.shared.block))
+            .collect();
         let registration;
-        (self.plan, registration) = self.planner.plan(&self.settings, self.block, &needs);
-        let next_slot = self.book_slot + std::mem::take(&mut self.common_slots);
-        self.book_slot =
-            if next_slot + self.settings.slot_limit() <= self.book.slots().len() { next_slot } else { 0 };
+        (self.shared.plan, registration) =
+            self.planner.plan(&self.shared.settings, self.shared.block, &needs);
+        let next_slot = self.shared.book_slot + std::mem::take(&mut self.common_slots);
+        self.shared.book_slot =
+            if next_slot + self.shared.settings.slot_limit() <= self.shared.book.slots().len() {
+                next_slot
+            } else {
+                0
+            };
 
-        let context = Context {
-            settings: &self.settings,
-            book: &self.book,
-            book_slot: self.book_slot,
-            plan: &self.plan,
-            block: self.block,
-        };
-        self.users.values_mut().for_each(|user| user.start(&context));
+        self.users.values_mut().for_each(|user| user.start(&self.shared));
         let book = registration.map(|samples| v1::BookSlots {
             book: ADAPTED_BOOK,
             first_slot: 0,
@@ -257,15 +246,8 @@ impl Cell {
     }
 
     fn estimate(&mut self) -> Vec<v1::Transmission> {
-        let context = Context {
-            settings: &self.settings,
-            book: &self.book,
-            book_slot: self.book_slot,
-            plan: &self.plan,
-            block: self.block,
-        };
         let unsettled: Vec<&mut User> = self.users.values_mut().filter(|user| user.is_unsettled()).collect();
-        unsettled.into_par_iter().with_max_len(1).for_each(|user| user.estimate(&context));
+        unsettled.into_par_iter().with_max_len(1).for_each(|user| user.estimate(&self.shared));
         self.requested_pilots().into_iter().collect()
     }
 
@@ -277,13 +259,13 @@ impl Cell {
                 .iter()
                 .for_each(|slots| ranges.entry((slots.start, slots.end)).or_default().push(user.listener));
         }
-        let adapted = self.plan.adapted_slots();
+        let adapted = self.shared.plan.adapted_slots();
         self.common_slots = ranges.keys().map(|(_, end)| end - adapted).fold(self.common_slots, usize::max);
         let burst = |((first, end), listeners): ((usize, usize), _)| {
             let (book, book_slot) = if first < adapted {
                 (ADAPTED_BOOK, first)
             } else {
-                (COMMON_BOOK, self.book_slot + first - adapted)
+                (COMMON_BOOK, self.shared.book_slot + first - adapted)
             };
             v1::PilotBurst {
                 book,
@@ -295,14 +277,14 @@ impl Cell {
         };
         let bursts: Vec<v1::PilotBurst> = ranges.into_iter().map(burst).collect();
         (!bursts.is_empty())
-            .then(|| transmission::Kind::Pilots(v1::PilotBursts { block: self.block, bursts }).into())
+            .then(|| transmission::Kind::Pilots(v1::PilotBursts { block: self.shared.block, bursts }).into())
     }
 
     fn pilot_slots(&self) -> usize {
-        self.plan.adapted_slots() + self.common_slots
+        self.shared.plan.adapted_slots() + self.common_slots
     }
 
     fn is_sampled(&self) -> bool {
-        self.block.is_multiple_of(self.settings.sampling_period(None))
+        self.shared.block.is_multiple_of(self.shared.settings.sampling_period(None))
     }
 }

@@ -24,26 +24,26 @@ pub struct BlockOutcome {
 
 impl Cell {
     pub(super) fn finish(&mut self) -> BlockOutcome {
-        let tracking_slots =
-            self.plan.adapted_slots() + self.users.values().map(User::tracking_slots).max().unwrap_or(0);
+        let tracking_slots = self.shared.plan.adapted_slots()
+            + self.users.values().map(User::tracking_slots).max().unwrap_or(0);
         let mut report = v1::BlockReport {
-            block: self.block,
+            block: self.shared.block,
             layout: Some(self.layout.clone()),
             acquisition_slots: (self.pilot_slots() - tracking_slots) as u32,
             tracking_slots: tracking_slots as u32,
-            adapted_beam_power: self.plan.adapted.as_ref().map_or(0.0, |pilots| pilots.beam_power()),
-            orthogonal_pilots: self.settings.estimator.pilot_design() == PilotDesign::Orthogonal,
+            adapted_beam_power: self.shared.plan.adapted.as_ref().map_or(0.0, |pilots| pilots.beam_power()),
+            orthogonal_pilots: self.shared.settings.estimator.pilot_design() == PilotDesign::Orthogonal,
             sampled: self.is_sampled(),
             downlink: Some(self.downlink_settings()),
             ..Default::default()
         };
         let mut channels = BTreeMap::new();
         for (&number, user) in &mut self.users {
-            let (entry, channel) = user.finish(&self.settings);
+            let (entry, channel) = user.finish(&self.shared.settings);
             report.users.push(entry);
             channels.extend(channel.map(|channel| (number, channel)));
         }
-        (self.block, self.phase) = (self.block + 1, Phase::Between);
+        (self.shared.block, self.phase) = (self.shared.block + 1, Phase::Between);
         BlockOutcome { report, channels }
     }
 }

@@ -15,11 +15,12 @@ use super::feedback::{Burst, Collected};
 use super::plan::{Need, Plan};
 
 /// What all users share in a block.
-pub(super) struct Context<'a> {
-    pub settings: &'a CellSettings,
-    pub book: &'a PilotBook,
+pub(super) struct Context {
+    pub settings: CellSettings,
+    pub book: PilotBook,
+    /// Where the block's common pilots start in the book.
     pub book_slot: usize,
-    pub plan: &'a Plan,
+    pub plan: Plan,
     pub block: u64,
 }
 
@@ -97,8 +98,8 @@ impl User {
 
     /// Asks for the planned slots.
     pub fn start(&mut self, context: &Context) {
-        let plan = context.plan;
-        let (state, common_slots) = match self.need(context.settings, context.block) {
+        let plan = &context.plan;
+        let (state, common_slots) = match self.need(&context.settings, context.block) {
             None => return,
             Some(Need::Acquire(_)) => (UserState::Acquisition, plan.acquisition_slots),
             Some(Need::Beams { .. }) if plan.adapted.is_some() => {
@@ -175,7 +176,7 @@ impl User {
 
     /// Estimates from the feedback so far, and asks for more if that is needed and allowed.
     pub fn estimate(&mut self, context: &Context) {
-        let (settings, plan) = (context.settings, context.plan);
+        let (settings, plan) = (&context.settings, &context.plan);
         if self.state == UserState::Tracking {
             let verdict = self.track(context);
             let fixed = settings.tracking_slots.is_some();
@@ -203,7 +204,7 @@ impl User {
         self.job.verdict = Some(verdict);
     }
 
-    fn common_observation<'a>(&'a self, context: &Context<'a>) -> Option<Observation<'a>> {
+    fn common_observation<'a>(&'a self, context: &'a Context) -> Option<Observation<'a>> {
         let segment = self.job.collected.common.as_ref()?;
         let pilots = context.book.window(context.book_slot..context.book_slot + segment.samples.columns());
         Some(Observation::new(pilots, &segment.samples, self.job.collected.noise(segment)))

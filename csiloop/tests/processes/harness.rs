@@ -81,7 +81,8 @@ impl Folder {
         let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/channels").join(name);
         if !path.exists() {
             assert!(std::env::var_os("CI").is_none(), "{} is missing", path.display());
-            writeln!(std::io::stderr(), "skipped: {} is missing", path.display()).unwrap();
+            // Written past the test runner, which would swallow it.
+            let _ = writeln!(std::io::stderr(), "skipped: {} is missing", path.display());
             return false;
         }
         std::os::unix::fs::symlink(path, self.path(name)).is_ok()

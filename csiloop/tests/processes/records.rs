@@ -77,6 +77,12 @@ fn after_kill_no_child_is_left_and_the_report_is_rebuilt() {
     assert_eq!(number(&summary, "/blocks") as usize, (csv.lines().count() - 1).div_ceil(3));
     std::fs::write(folder.path("record/blocks.csv"), csv + "99999,0,ue-0,track").unwrap();
     assert_eq!(folder.json("report record"), summary);
+    std::fs::write(
+        folder.path("record/blocks.csv"),
+        folder.text("record/blocks.csv").replacen("acquisition,", "acquired,", 1),
+    )
+    .unwrap();
+    assert!(folder.refusal("report record", 2).contains("line 2: state cannot be"));
     assert!(folder.text("record/report.html").matches("<svg").count() == 3);
 }
 

@@ -74,8 +74,10 @@ impl Dsamp {
                     last_support = support;
                     break;
                 }
-                if support.is_empty() {
-                    stage = stop.first_stage(&self.proxy);
+                let evident = stop.evident_stage(support.len(), &self.proxy);
+                if evident > stage {
+                    (stage, stage_iterations, last_support, last_energy) =
+                        (evident, 0, support.clone(), energy);
                 }
             }
             let candidates = strongest(self.proxy.iter().copied().zip(0..), stage); // Line 8.

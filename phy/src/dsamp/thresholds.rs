@@ -51,17 +51,25 @@ impl StoppingRule {
 }
 
 impl Stop {
-    /// The number of beams that stand far out in the first proxy. The stages below it would only
-    /// find them one by one. The floor and its spread come from the weaker half of the beams.
-    pub fn first_stage(&self, proxy: &[f32]) -> usize {
+    /// The beams found so far, and those that stand far out in the proxy. The stages below that would
+    /// only find them one by one. The floor and its spread come from the weaker half of the beams.
+    pub fn evident_stage(&self, found: usize, proxy: &[f32]) -> usize {
         if self.noise.is_none() || self.subcarriers < LEAST_SUBCARRIERS {
-            return 1;
+            return 0;
         }
         let mut sorted = proxy.to_vec();
-        sorted.sort_unstable_by(f32::total_cmp);
-        let (low, median) = (sorted[sorted.len() / 6], sorted[sorted.len() / 2]);
+        let (weaker, &mut median, _) = sorted.select_nth_unstable_by(proxy.len() / 2, f32::total_cmp);
+        let low = if weaker.is_empty() {
+            median
+        } else {
+            *weaker.select_nth_unstable_by(weaker.len() / 3, f32::total_cmp).1
+        };
+        // With the same pilots on every subcarrier, a residual of few beams also lifts unrelated ones.
+        if found > 0 && median - low > median / 4.0 {
+            return 0;
+        }
         let outstanding = proxy.iter().filter(|&&energy| energy > median + 5.0 * (median - low)).count();
-        outstanding.min(self.slots.saturating_sub(2)).max(1)
+        (found + outstanding).min(self.slots.saturating_sub(2))
     }
 
     /// Whether the residual is noise, and correlates with no beam enough for that beam to be kept.
