@@ -73,7 +73,7 @@ def real_time() -> Iterator[Row]:
                 for role, seconds in usage.cpu_seconds.items()
             )
             yield Row("its processor time per block, in ms", "", ", ".join(times))
-    held = [users for users in range(8, 41, 4) if late_share("paper", users, 1500)[0] < 0.01]
+    held = [users for users in range(8, 25, 4) if late_share("paper", users, 1500)[0] < 0.01]
     yield Row(
         "the most users of `paper` with under 1 % late", "", f"{max(held, default=0)}, in steps of 4, over 1500 blocks"
     )

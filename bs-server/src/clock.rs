@@ -67,6 +67,8 @@ pub(crate) struct Clock {
     running: Option<(Instant, Instant)>,
     /// When the running or the next block is due to start. `None` while the cell is idle.
     scheduled: Option<Instant>,
+    /// When the pilots that were sent ahead of their time go on air.
+    release: Option<Instant>,
     first_start: Option<Instant>,
     next_probe: Option<Instant>,
     roster_changed: bool,
@@ -86,6 +88,7 @@ impl Clock {
             antenna: None,
             running: None,
             scheduled: None,
+            release: None,
             first_start: None,
             next_probe: None,
             roster_changed: false,
@@ -116,6 +119,10 @@ impl Clock {
         Duration::from_secs_f64(self.settings.deadline_ms / 1e3)
     }
 
+    fn period(&self) -> Duration {
+        Duration::from_secs_f64(self.settings.block_ms / 1e3)
+    }
+
     fn is_realtime(&self) -> bool {
         self.settings.pace == Some(Pace::Realtime)
     }
@@ -137,7 +144,13 @@ impl Clock {
     }
 
     fn step(&mut self, now: Instant) -> Option<Instant> {
-        let (deadline, realtime) = (self.deadline(), self.is_realtime());
+        if self.release.take_if(|due| *due <= now).is_some() {
+            self.send([transmission::Kind::Release(v1::Release {}).into()]);
+        }
+        if self.release.is_some() {
+            return self.release;
+        }
+        let (deadline, period, realtime) = (self.deadline(), self.period(), self.is_realtime());
         let cell = self.cell.as_mut()?;
         let started = match self.running {
             Some((_, due)) if cell.is_waiting() && now < due => return Some(due),
@@ -150,14 +163,15 @@ impl Clock {
                     return None;
                 }
                 let scheduled = *self.scheduled.get_or_insert(now);
-                if realtime && now < scheduled {
-                    return Some(scheduled);
+                // A block is planned as soon as the one before is over, but no further ahead.
+                if realtime && now + period < scheduled {
+                    return Some(scheduled - period);
                 }
                 if !realtime && self.board.is_held(now) {
                     return Some(now + Duration::from_micros(250));
                 }
                 self.first_start.get_or_insert(now);
-                now
+                if realtime { now.max(scheduled) } else { now }
             }
         };
         if cell.is_waiting() {
@@ -170,8 +184,14 @@ impl Clock {
             self.next_probe = self.roster.next_probe();
         }
         match cell.advance() {
-            Step::Send(transmissions) => {
-                self.running = Some((started, Instant::now() + deadline));
+            Step::Send(mut transmissions) => {
+                let now = Instant::now();
+                for transmission in transmissions.iter_mut().filter(|_| now < started) {
+                    if let Some(transmission::Kind::Pilots(pilots)) = &mut transmission.kind {
+                        (pilots.held, self.release) = (true, Some(started));
+                    }
+                }
+                self.running = Some((started, now.max(started) + deadline));
                 self.send(transmissions);
             }
             Step::Done(outcome) => self.finish(outcome, started),
@@ -181,7 +201,7 @@ impl Clock {
 
     fn finish(&mut self, mut outcome: BlockOutcome, started: Instant) {
         let (now, report) = (Instant::now(), &mut outcome.report);
-        let end = self.scheduled.unwrap_or(started) + Duration::from_secs_f64(self.settings.block_ms / 1e3);
+        let end = self.scheduled.unwrap_or(started) + self.period();
         report.late = self.is_realtime() && now > end;
         report.busy_seconds = (now - started).as_secs_f64();
         report.elapsed_seconds = (now - self.first_start.unwrap_or(started)).as_secs_f64();

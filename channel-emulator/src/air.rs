@@ -25,6 +25,7 @@ pub struct Air {
     world: Arc<World>,
     books: [Vec<Channel>; BOOKS],
     current: CurrentBlock,
+    held: Vec<Delivery>,
 }
 
 #[derive(Default)]
@@ -36,14 +37,19 @@ struct CurrentBlock {
 impl Air {
     /// With no pilots stored.
     pub fn new(world: Arc<World>) -> Self {
-        Self { world, books: Default::default(), current: CurrentBlock::default() }
+        Self { world, books: Default::default(), current: CurrentBlock::default(), held: Vec::new() }
     }
 
     /// Handles one message of the base station, after the layout.
     pub fn transmit(&mut self, transmission: v1::Transmission) -> Result<Vec<Delivery>, Status> {
         match transmission.kind {
             Some(transmission::Kind::Book(slots)) => self.store(&slots).map(|()| Vec::new()),
+            Some(transmission::Kind::Pilots(pilots)) if pilots.held => {
+                self.held = self.pilots(&pilots)?;
+                Ok(Vec::new())
+            }
             Some(transmission::Kind::Pilots(pilots)) => self.pilots(&pilots),
+            Some(transmission::Kind::Release(_)) => Ok(std::mem::take(&mut self.held)),
             Some(transmission::Kind::Data(data)) => self.data(&data),
             Some(transmission::Kind::Probe(probe)) => self.probe(&probe),
             Some(transmission::Kind::Layout(_)) => {

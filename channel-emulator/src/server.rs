@@ -111,12 +111,10 @@ async fn relay(
     listeners: &Listeners,
 ) -> Result<(), Status> {
     while let Some(transmission) = inbound.message().await? {
+        let is_light = matches!(transmission.kind, Some(transmission::Kind::Release(_)));
+        let work = move || (air.transmit(transmission), air);
         let deliveries;
-        (air, deliveries) = compute(None, move || {
-            let deliveries = air.transmit(transmission);
-            (air, deliveries)
-        })
-        .await;
+        (deliveries, air) = if is_light { work() } else { compute(None, work).await };
         listeners.deliver(deliveries?);
     }
     Ok(())

@@ -276,8 +276,10 @@ impl Cell {
             }
         };
         let bursts: Vec<v1::PilotBurst> = ranges.into_iter().map(burst).collect();
-        (!bursts.is_empty())
-            .then(|| transmission::Kind::Pilots(v1::PilotBursts { block: self.shared.block, bursts }).into())
+        (!bursts.is_empty()).then(|| {
+            transmission::Kind::Pilots(v1::PilotBursts { block: self.shared.block, bursts, held: false })
+                .into()
+        })
     }
 
     fn pilot_slots(&self) -> usize {

@@ -5,7 +5,7 @@ use csiloop_channel_files::read_tensor;
 use csiloop_experiments::LocalCell;
 use csiloop_scenarios::Scenario;
 
-use crate::harness::{Folder, free_address, json, number};
+use crate::harness::{Folder, SMALL_CELL, free_address, json, number};
 
 /// A loaded machine must not turn into missed deadlines.
 pub const PATIENT: &str = "--deadline-ms 60000";
@@ -47,6 +47,8 @@ fn estimates_do_not_depend_on_the_processes_or_the_network() {
                 [[event]]\nblock = 2\nusers = 1\naction = \"join\"";
     std::fs::write(folder.path("s.toml"), text).unwrap();
     let one = folder.json("run s.toml --save-estimates one.npy");
+    folder.json("run s.toml --save-estimates paced.npy  --pace realtime");
+    assert!(folder.read("one.npy") == folder.read("paced.npy"));
     let four = folder.json("run s.toml --save-estimates four.npy --ue-processes 4");
     folder.json("run s.toml --save-estimates other.npy --seed 10");
     assert!(
@@ -86,6 +88,14 @@ fn dsamp_fails_openly_on_a_ray_traced_channel_and_the_default_does_not() {
                 && auto["blocks"] == 6
         );
     }
+}
+
+#[test]
+fn the_realtime_pace_never_runs_ahead_of_the_wall_clock() {
+    let summary =
+        json(&format!("run {SMALL_CELL} --users 2 --sparsity 3 --blocks 10 --pace realtime {PATIENT}"));
+    // The tenth block cannot start before nine have passed.
+    assert!(number(&summary, "/realtime_factor") < 10.0 / 9.0 && number(&summary, "/nmse_db") < -15.0);
 }
 
 #[test]
