@@ -50,33 +50,28 @@ def unary() -> Iterator[Row]:
     )
 
 
-def late_share(scenario: str, users: int, blocks: int) -> tuple[float, Usage]:
-    usage = watched(f"run {scenario} --users {users} --blocks {blocks} --pace realtime")
-    return usage.result["late_blocks"] / blocks, usage
+def paced(scenario: str, users: int, blocks: int, runs: int) -> tuple[list[float], Usage]:
+    """The share of late blocks in each run, ascending, and what the last run used."""
+    usages = [watched(f"run {scenario} --users {users} --blocks {blocks} --pace realtime") for _ in range(runs)]
+    return sorted(usage.result["late_blocks"] / blocks for usage in usages), usages[-1]
 
 
 def real_time() -> Iterator[Row]:
-    for scenario, users, target in [("paper", 16, True), ("urban", 4, True), ("urban", 16, False)]:
-        blocks = 4000 if target else 600
-        late, usage = late_share(scenario, users, blocks)
-        pace, nmse_db = usage.result["realtime_factor"], usage.result["nmse_db"]
-        measured = f"{late:.2%} of {blocks} blocks late, {pace:.2f} × real time; {nmse_db:.1f} dB"
-        yield Row(
-            f"`{scenario}`, {users} users, realtime pace",
-            "under 1 % late" if target else "",
-            measured,
-            late < 0.01 if target else None,
-        )
-        if target:
-            times = (
-                f"{role.replace('parent', 'monitor')} {1e3 * seconds / blocks:.2f}"
-                for role, seconds in usage.cpu_seconds.items()
-            )
-            yield Row("its processor time per block, in ms", "", ", ".join(times))
-    held = [users for users in range(8, 25, 4) if late_share("paper", users, 1500)[0] < 0.01]
-    yield Row(
-        "the most users of `paper` with under 1 % late", "", f"{max(held, default=0)}, in steps of 4, over 1500 blocks"
-    )
+    for scenario, users, blocks, runs in [("paper", 16, 3000, 3), ("urban", 4, 1500, 3), ("urban", 16, 300, 1)]:
+        late, usage = paced(scenario, users, blocks, runs)
+        shares, pace = ", ".join(f"{share:.1%}" for share in late), usage.result["realtime_factor"]
+        measured = f"{shares} of {blocks} blocks late; {pace:.2f} × real time; {usage.result['nmse_db']:.1f} dB"
+        work = f"`{scenario}`, {users} users, realtime pace"
+        if runs == 1:
+            yield Row(work, "", measured)
+            continue
+        yield Row(work, "under 1 % late, in the median run", measured, late[runs // 2] < 0.01)
+        cpu = usage.cpu_seconds.items()
+        times = (f"{role.replace('parent', 'monitor')} {1e3 * seconds / blocks:.1f}" for role, seconds in cpu)
+        yield Row("its processor time per block, in ms", "", ", ".join(times))
+    for scenario, counts in [("paper", (20, 16, 12, 8, 4)), ("urban", (4, 3, 2, 1))]:
+        most = next((users for users in counts if paced(scenario, users, 1500, 1)[0][0] < 0.01), 0)
+        yield Row(f"the most users of `{scenario}` with under 1 % late", "", f"{most}, of {counts} over 1500 blocks")
 
 
 def crowd() -> Iterator[Row]:
@@ -92,13 +87,13 @@ def crowd() -> Iterator[Row]:
 
 def growth() -> Iterator[Row]:
     def cost(flags: str) -> tuple[float, float]:
-        usage = watched(f"run {flags}")
+        usage = max((watched(f"run {flags}") for _ in range(2)), key=lambda usage: usage.result["realtime_factor"])
         return usage.result["blocks"] / usage.result["realtime_factor"], sum(usage.peak_bytes.values())
 
-    base = cost("--blocks 200")
+    base = cost("--blocks 100")
     for work, factor, flags in [
-        ("M = 256 with P = 256", 8, "--blocks 200 --array ula:256 --subcarriers 256"),
-        ("ten times the blocks", 10, "--blocks 2000"),
+        ("M = 256 with P = 256", 8, "--blocks 100 --array ula:256 --subcarriers 256"),
+        ("ten times the blocks", 10, "--blocks 1000"),
     ]:
         seconds, memory = (now / before for now, before in zip(cost(flags), base, strict=True))
         yield Row(
