@@ -103,7 +103,7 @@ fn fixed_slots_are_exact_whatever_happens() {
 
 #[test]
 fn a_target_buys_accuracy_with_slots() {
-    for scenario in ["estimator = 'dsamp'; snr_db = 15", "channel = 'cdl-c'"] {
+    for scenario in ["estimator = 'dsamp'; snr_db = 15", "channel = 'cdl-c'; snr_db = 10"] {
         let at = |target: f64| {
             run(&format!("users = 2; blocks = 5; streams = 0; target_nmse_db = {target}; {scenario}")).0
         };
