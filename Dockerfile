@@ -3,9 +3,10 @@ ARG BUILDER_IMAGE=rust:1.95-bookworm
 ARG RUNTIME_IMAGE=debian:bookworm-slim
 
 FROM ${BUILDER_IMAGE} AS build
+ARG BUILD_PROFILE=release
 WORKDIR /src
 COPY . .
-RUN cargo build --release --locked --bin csiloop && cp target/release/csiloop /csiloop && rm -rf target
+RUN cargo build --profile "$BUILD_PROFILE" --locked --bin csiloop && cp target/*/csiloop /csiloop && rm -rf target
 
 FROM ${RUNTIME_IMAGE}
 COPY --from=build /csiloop /usr/local/bin/csiloop

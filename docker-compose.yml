@@ -50,7 +50,7 @@ services:
     pull_policy: build
     build:
       context: .
-      args: [BUILDER_IMAGE, RUNTIME_IMAGE]
+      args: [BUILDER_IMAGE, RUNTIME_IMAGE, BUILD_PROFILE]
     command: channel-emulator --listen 0.0.0.0:50052
     environment: *settings
     volumes: ["${CSILOOP_DATA:-./data}:/data:ro"]

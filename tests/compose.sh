@@ -10,6 +10,8 @@ CSILOOP_BS_PORT=$(free_port) CSILOOP_EMULATOR_PORT=$(free_port) CSILOOP_DASHBOAR
 export CSILOOP_DATA CSILOOP_BS_PORT CSILOOP_EMULATOR_PORT CSILOOP_DASHBOARD_PORT CSILOOP_PROXY_PORT
 export COMPOSE_PROJECT_NAME=csilooptest$$ CSILOOP_IMAGE=csiloop-test CSILOOP_OUT=records
 export BUILDER_IMAGE=csiloop-test-builder RUNTIME_IMAGE=csiloop-test-runtime PROXY_IMAGE=csiloop-test-proxy
+# An optimised build from cold would take half of CI's time.
+export BUILD_PROFILE=${BUILD_PROFILE:-dev}
 export CSILOOP_TOKEN=operators CSILOOP_UE_TOKEN=ues
 # Slow blocks leave the processor to Docker.
 export CSILOOP_BLOCK_MS=40

@@ -3,8 +3,6 @@
 # real Dockerfile can be built without a registry: csiloop-test-builder, -runtime and -proxy.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-scratch=$(mktemp -d)
-trap 'rm -r "$scratch"' EXIT
 
 # Lists the given files, and the shared libraries that they load.
 with_libraries() {
@@ -19,20 +17,12 @@ with_libraries() {
 import() {
   local name=$1
   shift
-  sort -u | tar -c --no-recursion --ignore-failed-read --transform "s,^${PWD#/}/target/debug,src/target/release," \
-    --transform "s,^${scratch#/},.cargo," -T - 2>/dev/null |
+  sort -u | tar -c --no-recursion --ignore-failed-read --transform "s,^${PWD#/}/target,src/target," -T - 2>/dev/null |
     docker import "$@" - "$name" >/dev/null
 }
 
 with_libraries /usr/bin/getent /usr/lib/*-linux-gnu/libgcc_s.so.1 | import csiloop-test-runtime
 with_libraries /usr/sbin/haproxy | import csiloop-test-proxy -c 'ENV PATH=/usr/sbin'
-
-# An optimised build from cold would take half of CI's time. So in this builder the release profile
-# equals the test profile, whose dependencies this machine has usually compiled already.
-{
-  printf '[profile.release]\nopt-level = 0\ndebug-assertions = true\noverflow-checks = true\n'
-  sed -n '/^\[profile.dev.package\]/,$ { s/profile.dev/profile.release/; p }' Cargo.toml
-} >"$scratch/config.toml"
 
 cargo fetch --locked --quiet
 toolchain=$(rustc --print sysroot)
@@ -44,8 +34,9 @@ gcc_version=$(gcc -dumpversion)
     grep -E '^(/usr)?/(lib|include)/' | sed 's,^/lib/,/usr/lib/,' | grep -vE 'gconv|san\.|lto1'
   find /usr/bin -maxdepth 1 -name '*-linux-gnu-*' \( -name '*-gcc*' -o -name '*-ld*' -o -name '*-as' -o -name '*-ar' \)
   find "$toolchain/lib" "$cargo_home/registry/index" "$cargo_home/registry/cache"
+  # Dependencies that this machine has compiled for its tests need not be compiled again.
   find "$PWD"/target/debug/{deps,build,.fingerprint} -not -path '*/debug/*csiloop*' \
     \( -not -path '*/deps/*' -o -name '*.*' \) 2>/dev/null || true
-  printf '%s\n' /tmp "$scratch/config.toml" /usr/bin/cc /etc/alternatives/cc
+  printf '%s\n' /tmp "/usr/bin/gcc-$gcc_version" /usr/bin/cc /etc/alternatives/cc
 } | import csiloop-test-builder \
   -c "ENV PATH=$toolchain/bin:/usr/bin CARGO_HOME=$cargo_home CARGO_NET_OFFLINE=true"
