@@ -21,7 +21,7 @@ import() {
     docker import "$@" - "$name" >/dev/null
 }
 
-with_libraries /usr/bin/getent /usr/lib/*-linux-gnu/libgcc_s.so.1 | import csiloop-test-runtime
+with_libraries /usr/bin/getent /usr/lib/*-linux-gnu/{libgcc_s.so.1,libm.so.6} | import csiloop-test-runtime
 with_libraries /usr/sbin/haproxy | import csiloop-test-proxy -c 'ENV PATH=/usr/sbin'
 
 cargo fetch --locked --quiet
