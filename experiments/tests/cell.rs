@@ -102,6 +102,16 @@ fn fixed_slots_are_exact_whatever_happens() {
 }
 
 #[test]
+fn a_support_that_failed_its_test_does_not_turn_reliable_by_being_tracked() {
+    let (_, acquired) = dsamp("users = 1; blocks = 1; channel = 'cdl-c'; slots = 12");
+    let beams = acquired[0][0].sparsity.unwrap();
+    let (summary, _) =
+        dsamp(&format!("users = 1; blocks = 3; channel = 'cdl-c'; slots = 12; tracking_slots = {beams}"));
+    assert_eq!((summary.tracking.estimates, summary.unreliable), (2, 3));
+    assert!(summary.tracking.predicted_nmse_db.unwrap() > -10.0);
+}
+
+#[test]
 fn a_target_buys_accuracy_with_slots() {
     for scenario in ["estimator = 'dsamp'; snr_db = 15", "channel = 'cdl-c'; snr_db = 10"] {
         let at = |target: f64| {

@@ -30,6 +30,8 @@ pub(super) struct User {
     memory: Option<Memory>,
     /// G₀ of the next acquisition.
     acquisition_slots: Option<usize>,
+    /// The predicted NMSE of the last acquisition, if that failed its test.
+    failed_nmse: Option<f64>,
     job: Job,
 }
 
@@ -56,6 +58,7 @@ impl User {
             state: UserState::Waiting,
             memory: None,
             acquisition_slots: None,
+            failed_nmse: None,
             job: Job::default(),
         }
     }
@@ -213,13 +216,21 @@ impl User {
     fn track(&self, context: &Context) -> Verdict {
         let (goal, common) = (context.settings.goal(), self.common_observation(context));
         match (&self.memory, &context.plan.adapted, &self.job.collected.adapted, common) {
-            (Some(Memory::Beams { support, .. }), Some(pilots), Some(segment), spare) => pilots.track(
-                support,
-                &segment.samples,
-                self.job.collected.noise(segment),
-                spare.as_ref(),
-                goal,
-            ),
+            (Some(Memory::Beams { support, .. }), Some(pilots), Some(segment), spare) => {
+                let mut verdict = pilots.track(
+                    support,
+                    &segment.samples,
+                    self.job.collected.noise(segment),
+                    spare.as_ref(),
+                    goal,
+                );
+                // Without a spare slot the fit is exact, and cannot show that its support was never good.
+                if let (None, Some(nmse)) = (spare, self.failed_nmse) {
+                    verdict.estimate.predicted_nmse = verdict.estimate.predicted_nmse.max(nmse);
+                    verdict.estimate.reliable = false;
+                }
+                verdict
+            }
             (Some(memory), _, _, Some(common)) => {
                 Engine::with_local(|engine| engine.track(&common, goal, memory))
             }
@@ -272,6 +283,7 @@ impl User {
         };
         let Some(verdict) = job.verdict else { return (report, None) };
         if self.state == UserState::Acquisition {
+            self.failed_nmse = (!verdict.estimate.reliable).then_some(verdict.estimate.predicted_nmse);
             self.acquisition_slots =
                 next_acquisition(&verdict.estimate, job.collected.common_slots(), settings);
         }
