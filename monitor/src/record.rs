@@ -1,7 +1,7 @@
 //! A run's record: `scenario.toml`, `blocks.csv`, `summary.json` and `report.html`.
 
 use std::fs::{self, File};
-use std::io::{BufRead, BufReader, ErrorKind, Write};
+use std::io::{BufRead, BufReader, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
@@ -160,8 +160,12 @@ fn encode(rows: &[Row], header: bool) -> anyhow::Result<Vec<u8>> {
 
 /// Also takes the file as a spreadsheet saves it, as far as that is unambiguous.
 fn read_rows(mut file: impl BufRead, mut take: impl FnMut(Row)) -> Result<(), String> {
-    let start = file.fill_buf().map_err(|error| format!(": {error}"))?;
-    let delimiter = start.iter().copied().find(|byte| b",;\t".contains(byte)).unwrap_or(b',');
+    let mut first_line = Vec::new();
+    while first_line.trim_ascii().is_empty()
+        && file.read_until(b'\n', &mut first_line).map_err(|error| format!(": {error}"))? > 0
+    {}
+    let delimiter = first_line.iter().copied().find(|byte| b",;\t".contains(byte)).unwrap_or(b',');
+    let file = first_line.as_slice().chain(file);
     let mut reader = csv::ReaderBuilder::new().delimiter(delimiter).flexible(true).from_reader(file);
     let unreadable = |error: csv::Error| format!(" is not the UTF-8 text that csiloop wrote: {error}");
     let headers: csv::StringRecord =

@@ -41,6 +41,19 @@ fn a_record_repeats_its_run_and_is_never_overwritten_unasked() {
 }
 
 #[test]
+fn rows_that_a_spreadsheet_saved_give_the_same_report() {
+    let folder = Folder::new();
+    let summary = folder.json(&format!("run {CELL} --blocks 3 --out record"));
+    let csv = folder.text("record/blocks.csv").replace('\n', "\r\n");
+    let utf16 =
+        format!("\u{feff}{}", csv.replace(',', "\t")).encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for saved in [csv.replace(',', ";").into_bytes(), format!("\u{feff}{csv}").into_bytes(), utf16] {
+        std::fs::write(folder.path("record/blocks.csv"), saved).unwrap();
+        assert_eq!(folder.json("report record"), summary);
+    }
+}
+
+#[test]
 fn after_ctrl_c_all_four_files_are_there_and_repeat_what_ran() {
     let folder = Folder::new();
     let mut run = folder.start(&format!("run {CELL} --blocks 1000000 --out record"));
