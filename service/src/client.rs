@@ -6,14 +6,18 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use clap::Args;
+use hyper_util::client::legacy::connect::HttpConnector;
+use hyper_util::rt::TokioIo;
 use tonic::metadata::AsciiMetadataValue;
 use tonic::service::Interceptor;
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Uri};
 use tonic::{Request, Status};
+use tower::ServiceExt;
 
 use crate::access::usable_token;
 use crate::server::read_pem;
+use crate::socket::Socket;
 use crate::{BadInput, cause, transport};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
@@ -117,7 +121,6 @@ impl Connector {
             Endpoint::from_shared(format!("{}://{address}", if secure { "https" } else { "http" }))
                 .map_err(|error| BadInput(format!("cannot use the address {address}: {error}")))?
                 .connect_timeout(CONNECT_TIMEOUT)
-                .tcp_nodelay(true)
                 .initial_connection_window_size(transport::CONNECTION_WINDOW)
                 .initial_stream_window_size(transport::STREAM_WINDOW)
                 .max_frame_size(transport::FRAME_BYTES)
@@ -145,7 +148,13 @@ impl Connector {
 
     /// A connection that is made at its first call, and made again by the first call after a failure.
     pub fn connection(&self) -> Connection {
-        InterceptedService::new(self.endpoint.connect_lazy(), self.bearer.clone())
+        let mut tcp = HttpConnector::new();
+        tcp.enforce_http(false);
+        tcp.set_nodelay(true);
+        // Shared among a name's addresses, so that a silent one leaves time for the next.
+        tcp.set_connect_timeout(Some(CONNECT_TIMEOUT));
+        let sockets = tcp.map_response(|stream| TokioIo::new(Socket::new(stream.into_inner())));
+        InterceptedService::new(self.endpoint.connect_with_connector_lazy(sockets), self.bearer.clone())
     }
 
     /// Asks the peer's gRPC health service whether it is serving.

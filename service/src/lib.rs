@@ -5,6 +5,7 @@ mod client;
 mod program;
 mod retry;
 mod server;
+mod socket;
 
 pub use access::Tokens;
 pub use client::{Address, CellAddresses, ConnectOptions, Connection, Connector};

@@ -14,7 +14,7 @@ use clap::Args;
 use prometheus_client::registry::Registry;
 use tokio::net::TcpListener;
 use tokio::sync::mpsc;
-use tokio_stream::Stream;
+use tokio_stream::{Stream, StreamExt};
 use tonic::Status;
 use tonic::service::Routes;
 use tonic::transport::server::TcpIncoming;
@@ -22,6 +22,7 @@ use tonic::transport::{Identity, Server, ServerTlsConfig};
 use tonic_health::ServingStatus;
 
 use crate::access::{Tokens, guard};
+use crate::socket::Socket;
 use crate::{Address, BadInput, Serving, Shutdown, transport};
 
 /// How long open calls get to finish once the program is told to stop.
@@ -150,7 +151,8 @@ impl Listener {
 
         tracing::info!(address = %self.address, "listening");
         // The builder's own TCP_NODELAY does not reach a socket that is bound already.
-        let incoming = TcpIncoming::from(self.socket).with_nodelay(Some(true));
+        let incoming =
+            TcpIncoming::from(self.socket).with_nodelay(Some(true)).map(|stream| stream.map(Socket::new));
         let stopping = async {
             shutdown.cancelled().await;
             for service in services.iter().chain(&[""]) {
