@@ -9,15 +9,17 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tonic::Status;
 
-/// The server counts as overloaded for this long after a refusal.
+/// The server counts as overloaded for this long after its queue was full.
 const OVERLOAD: Duration = Duration::from_secs(1);
+/// In overload the queue is this many times shorter. One that stays full only adds waiting.
+const OVERLOAD_SHORTENING: usize = 4;
 
 pub(crate) struct Workers {
     /// Of low priority. In overload they also give way to the thread that moves messages, or
     /// refusals would queue up behind the solves.
     yielding: ThreadPool,
     beside_cell: bool,
-    last_refusal: Mutex<Option<Instant>>,
+    last_full: Mutex<Option<Instant>>,
     places: Arc<Semaphore>,
     limit: usize,
     refusals: Counter,
@@ -30,7 +32,7 @@ impl Workers {
         Ok(Self {
             yielding,
             beside_cell,
-            last_refusal: Mutex::default(),
+            last_full: Mutex::default(),
             places: Arc::new(Semaphore::new(limit)),
             limit,
             refusals,
@@ -39,14 +41,23 @@ impl Workers {
 
     /// A place in the queue, or a refusal at once.
     pub fn admit(&self) -> Result<OwnedSemaphorePermit, Status> {
-        self.places.clone().try_acquire_owned().map_err(|_| {
-            self.refusals.inc();
-            *self.last_refusal.lock().expect("no holder panics") = Some(Instant::now());
-            Status::resource_exhausted(format!(
-                "{} calls are in progress: slow down, or raise --max-requests",
-                self.limit
-            ))
-        })
+        let short = (self.limit / OVERLOAD_SHORTENING).max(2 * self.yielding.current_num_threads());
+        let in_progress = self.limit - self.places.available_permits();
+        // Refusals at the short queue do not prolong the overload, so it ends with its cause.
+        if in_progress < short || !self.is_overloaded() {
+            match self.places.clone().try_acquire_owned() {
+                Ok(place) => return Ok(place),
+                Err(_) => *self.last_full.lock().expect("no holder panics") = Some(Instant::now()),
+            }
+        }
+        self.refusals.inc();
+        Err(Status::resource_exhausted(format!(
+            "overloaded, with {in_progress} calls in progress: slow down, or raise --max-requests"
+        )))
+    }
+
+    fn is_overloaded(&self) -> bool {
+        self.last_full.lock().expect("no holder panics").is_some_and(|at| at.elapsed() < OVERLOAD)
     }
 
     /// Work whose caller has gone by the time of its turn is not done.
@@ -57,13 +68,30 @@ impl Workers {
                 let _ = sender.send(work());
             }
         };
-        let overloaded =
-            self.last_refusal.lock().expect("no holder panics").is_some_and(|at| at.elapsed() < OVERLOAD);
-        if self.beside_cell || overloaded {
+        if self.beside_cell || self.is_overloaded() {
             self.yielding.spawn_fifo(job)
         } else {
             rayon::spawn_fifo(job)
         }
         result.await.expect("a panic on the pool ends the process")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_queue_is_short_in_overload_and_whole_again_after_it() {
+        let workers = Workers::new(8000, false, Counter::default()).unwrap();
+        let room = || std::iter::from_fn(|| workers.admit().ok()).collect::<Vec<_>>().len();
+        let set_last_full = |at: Instant| *workers.last_full.lock().unwrap() = Some(at);
+        assert!(room() == 8000 && workers.last_full.lock().unwrap().is_some());
+
+        let later = Instant::now() + 60 * OVERLOAD;
+        set_last_full(later);
+        assert_eq!((room(), *workers.last_full.lock().unwrap()), (2000, Some(later)));
+        set_last_full(Instant::now() - OVERLOAD);
+        assert_eq!((room(), workers.refusals.get()), (8000, 3));
     }
 }
