@@ -30,7 +30,9 @@ def test_estimates_stream_into_arrays_and_own_feedback_is_reconstructed(start):
     assert "ANGLE_DELAY" in reconstructed and float(reconstructed.split()[-2]) < -20
 
 
-@pytest.mark.parametrize("flags", [[], ["--feedback-bits", "3", "--modulation", "64-qam"]])
+@pytest.mark.parametrize(
+    "flags", [[], ["--feedback-bits", "3", "--modulation", "64-qam"], ["--feedback-bits", "3", "--quantiser", "scalar"]]
+)
 def test_the_python_ue_is_as_accurate_as_the_rust_ones(start, tmp_path, flags):
     cell = Cell(start, "--deadline-ms", "10000", "--slots", "16", *flags)
     start(example("ue.py", *cell.peers, "--name", "python"))
@@ -106,3 +108,14 @@ def test_a_channel_gives_the_same_run_in_every_form(tmp_path):
         )
         results[form["file"]] = (summary["nmse_db"], summary["net_sum_rate"])
     assert len(forms) > 15 and len(set(results.values())) == 1, results
+
+
+def test_real_pilots_give_the_estimates_of_their_complex_form(tmp_path):
+    rng = np.random.default_rng(1)
+    pilots, channel = rng.choice([-1, 1], (16, 8, 32)), np.exp(2j * np.pi * 5 * np.arange(32) / 32)
+    np.save(tmp_path / "r.npy", pilots @ channel)
+    for form in (pilots.astype(np.int8), np.asfortranarray(pilots, float), pilots.astype(complex)):
+        np.save(tmp_path / "s.npy", form)
+        files = ["--pilots", tmp_path / "s.npy", "--feedback", tmp_path / "r.npy", "--out", tmp_path / "h.npy"]
+        csiloop("estimate", *files, "--noise-power", 1e-6)
+        assert np.abs(np.load(tmp_path / "h.npy") - channel).max() < 1e-2

@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use csiloop_phy::Quantiser;
 use csiloop_proto::Malformed;
 use csiloop_proto::limits::{self, MESSAGE_BYTES};
 use csiloop_proto::samples::SAMPLE_BYTES;
-use csiloop_proto::v1::{base_station_server, estimation_server, uplink_server};
+use csiloop_proto::v1::{self, base_station_server, estimation_server, uplink_server};
 use csiloop_scenarios::{CellSettings, Pace};
 use csiloop_service::{Connector, Listener, Serving, Shutdown, metrics_route};
 use tonic::Status;
@@ -70,16 +69,11 @@ impl BaseStation {
         };
 
         let (events, inbox) = std::sync::mpsc::channel();
-        let levels = self
-            .settings
-            .feedback_bits
-            .and_then(Quantiser::gaussian)
-            .map(|quantiser| quantiser.levels().to_vec());
+        let terms = v1::Attachment::asking_for(self.settings.feedback_quantiser().as_ref());
         let feedback_bytes = self.settings.subcarriers.unwrap_or(limits::SUBCARRIERS)
             * self.settings.slot_limit()
             * SAMPLE_BYTES;
-        let uplink =
-            uplink_server::UplinkServer::new(Uplink::new(events.clone(), levels.unwrap_or_default()));
+        let uplink = uplink_server::UplinkServer::new(Uplink::new(events.clone(), terms));
         let operator = base_station_server::BaseStationServer::new(Operator {
             board: board.clone(),
             workers,

@@ -18,7 +18,7 @@ const HELLO_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub(crate) struct Uplink {
     events: Sender<Event>,
-    quantiser_levels: Vec<f32>,
+    terms: v1::Attachment,
     calls: Arc<Semaphore>,
 }
 
@@ -27,9 +27,9 @@ fn stopping() -> Status {
 }
 
 impl Uplink {
-    pub fn new(events: Sender<Event>, quantiser_levels: Vec<f32>) -> Self {
+    pub fn new(events: Sender<Event>, terms: v1::Attachment) -> Self {
         // Twice the users, since a UE may return before its old stream has timed out.
-        Self { events, quantiser_levels, calls: Arc::new(Semaphore::new(2 * limits::USERS)) }
+        Self { events, terms, calls: Arc::new(Semaphore::new(2 * limits::USERS)) }
     }
 }
 
@@ -51,11 +51,11 @@ impl uplink_server::Uplink for Uplink {
         let Some(uplink_message::Kind::Hello(hello)) = first.and_then(|message| message.kind) else {
             return Err(Status::invalid_argument("the first message must be a Hello, within 10 seconds"));
         };
-        let (events, quantiser_levels) = (self.events.clone(), self.quantiser_levels.clone());
+        let (events, terms) = (self.events.clone(), self.terms.clone());
         let (answers, queue) = mpsc::channel(2);
         // A task of its own runs to its end, so the clock hears of every UE that goes.
         tokio::spawn(async move {
-            if let Err(status) = attend(hello, inbound, &events, &answers, quantiser_levels).await {
+            if let Err(status) = attend(hello, inbound, &events, &answers, terms).await {
                 let _ = answers.try_send(Err(status));
             }
             drop(call);
@@ -69,13 +69,13 @@ async fn attend(
     mut inbound: Streaming<v1::UplinkMessage>,
     events: &Sender<Event>,
     answers: &mpsc::Sender<Result<v1::Attachment, Status>>,
-    quantiser_levels: Vec<f32>,
+    terms: v1::Attachment,
 ) -> Result<(), Status> {
     let ((dismissal, dismissed), (answer, admitted)) = (oneshot::channel(), oneshot::channel());
     let ticket = random_bits();
     events.send(Event::Attach { hello, ticket, dismissal, answer }).map_err(|_| stopping())?;
     let from = v1::Listener { user: admitted.await.map_err(|_| stopping())??, ticket };
-    let _ = answers.try_send(Ok(v1::Attachment { user: from.user, ticket, quantiser_levels }));
+    let _ = answers.try_send(Ok(v1::Attachment { user: from.user, ticket, ..terms }));
 
     let in_flight = Arc::new(Semaphore::new(MESSAGES_IN_FLIGHT));
     let forward = async {

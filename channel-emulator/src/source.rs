@@ -23,7 +23,7 @@ impl Source {
         let mut source = Self { scenario, file: None };
         let lives = source.distinct_users().flat_map(|user| source.scenario.timeline(user));
         let models: Vec<Model> = lives
-            .map(|(_, _, settings)| settings.channel.parse())
+            .map(|epoch| epoch.settings.channel.parse())
             .collect::<Result<_, _>>()
             .map_err(BadInput::wrap)?;
         let in_use = |key: &str| {
@@ -56,21 +56,23 @@ impl Source {
     /// The sizes that the file dictates.
     pub fn description(&self) -> v1::Description {
         self.file.as_ref().map_or_else(Default::default, |file| v1::Description {
-            users: file.users().min(limits::USERS) as u32,
+            users: file.users() as u32,
             blocks: file.blocks() as u64,
             subcarriers: file.subcarriers() as u32,
             array: self.scenario.cell.array.map_or_else(|| format!("ula:{}", file.antennas()), String::from),
         })
     }
 
-    /// The same file under another scenario, which spares a sweep from reading it again.
-    pub fn with_scenario(&self, scenario: Scenario) -> anyhow::Result<Self> {
-        let same_file =
-            scenario.replay == self.scenario.replay && scenario.cell.array == self.scenario.cell.array;
-        if same_file && self.file.is_some() {
-            Ok(Self { scenario, file: self.file.clone() })
-        } else {
-            Self::open(scenario)
+    /// As [`Self::open`], but shares the file with one of `others` that has read it in the same way.
+    pub fn open_beside(scenario: Scenario, others: &[Self]) -> anyhow::Result<Self> {
+        let reading = |scenario: &Scenario| {
+            let replay = scenario.replay.clone();
+            (replay.channel_file, replay.variable, replay.axes, replay.layout, scenario.cell.array)
+        };
+        let same = others.iter().rev().find(|other| reading(&other.scenario) == reading(&scenario));
+        match same.and_then(|other| other.file.clone()) {
+            Some(file) => Ok(Self { scenario, file: Some(file) }),
+            None => Self::open(scenario),
         }
     }
 
@@ -96,6 +98,7 @@ impl Source {
     pub(crate) fn model(
         &self,
         settings: &UserSettings,
+        travelled_m: f64,
         radio: &Radio,
         user: u32,
     ) -> Result<Box<dyn UserChannel>, ModelError> {
@@ -103,6 +106,7 @@ impl Source {
         parameters.sparsity = settings.sparsity.range();
         parameters.scattered = settings.support == Support::Scattered;
         parameters.speed_kmh = settings.speed_kmh;
+        parameters.travelled_m = travelled_m;
         parameters.delay_spread_ns = settings.delay_spread_ns;
         parameters.direction_deg = settings.direction_deg;
         parameters.angular_spread_deg = settings.angular_spread_deg;

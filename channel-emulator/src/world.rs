@@ -26,7 +26,7 @@ pub struct World {
 /// A stretch of a user's life between two events.
 struct Epoch {
     first_block: u64,
-    /// The block from which the model counts: that of a moving user's last jump.
+    /// The block from which the model counts: that of a moving user's last change of speed or jump.
     origin: u64,
     present: bool,
     settings: UserSettings,
@@ -104,15 +104,29 @@ impl World {
     }
 
     fn life(&self, user: u32) -> Result<Vec<Epoch>, String> {
-        let (mut origin, mut direction) = (0, None);
-        let epoch = |(first_block, present, settings): (u64, bool, UserSettings)| {
-            if std::mem::replace(&mut direction, settings.direction_deg) != settings.direction_deg {
+        let (mut origin, mut travelled_m, mut speed_kmh) = (0, 0.0, 0.0);
+        let epoch = |csiloop_scenarios::Epoch { first_block, present, settings, sets_direction, .. }| {
+            let kind = settings.channel.parse::<Model>().map_err(|error| error.to_string())?;
+            if sets_direction && kind == Model::OneRing {
+                (origin, travelled_m) = (first_block, 0.0);
+            } else if settings.speed_kmh != speed_kmh {
+                travelled_m += speed_kmh / 3.6 * self.radio.block_seconds * (first_block - origin) as f64;
                 origin = first_block;
             }
-            let moves = settings.channel.parse() == Ok(Model::OneRing);
-            let model = self.source.file.is_none().then(|| self.source.model(&settings, &self.radio, user));
+            speed_kmh = settings.speed_kmh;
+            let model = self
+                .source
+                .file
+                .is_none()
+                .then(|| self.source.model(&settings, travelled_m, &self.radio, user));
             let model = model.transpose().map_err(|error| error.to_string())?;
-            Ok(Epoch { first_block, origin: if moves { origin } else { 0 }, present, settings, model })
+            Ok(Epoch {
+                first_block,
+                origin: if kind == Model::Sparse { 0 } else { origin },
+                present,
+                settings,
+                model,
+            })
         };
         self.source.scenario.timeline(user).into_iter().map(epoch).collect()
     }

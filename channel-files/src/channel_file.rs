@@ -99,7 +99,7 @@ impl ChannelFile {
         read().map_err(|problem| problem.of(&self.path))
     }
 
-    /// `Σₘ|h[p,m]|²`, averaged over the user's subcarriers and blocks. It is 0 for a blocked user,
+    /// `Σₘ|h[p,m]|²`, averaged over subcarriers and the blocks that are not all zeros. It is 0 for a blocked user,
     /// and for one that the file does not have.
     pub fn mean_energy(&self, user: usize) -> f64 {
         self.mean_energies.get(user).copied().unwrap_or_default()

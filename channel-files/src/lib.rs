@@ -36,7 +36,7 @@ mod writer;
 pub use channel_file::{ChannelFile, ReadOptions};
 pub use error::FileError;
 pub use inspection::{Inspection, inspect};
-pub use tensor::{Tensor, read_tensor};
+pub use tensor::{Tensor, read_real_or_complex, read_tensor};
 pub use writer::TensorWriter;
 
 /// The most bytes of one array that are held in memory: 2 GiB. A `.npy` file that is replayed or

@@ -9,14 +9,14 @@ use crate::layout::Role;
 use crate::tiles::Tiles;
 
 pub(crate) struct Scan {
-    /// Each user's `Σₘ|h[p,m]|²`, averaged over subcarriers and blocks.
+    /// Each user's `Σₘ|h[p,m]|²`, averaged over subcarriers and the blocks that are not all zeros.
     pub mean_energies: Vec<f64>,
     pub warnings: Vec<String>,
 }
 
 pub(crate) fn scan(tiles: &Tiles) -> Result<Scan> {
     let [users, blocks, subcarriers, antennas] = Role::NAMED.map(|role| tiles.layout.length(role));
-    let mut mean_energies = vec![0.0; users];
+    let (mut mean_energies, mut heard_blocks) = (vec![0.0; users], vec![0usize; users]);
     // The hash of a user's first block, for as long as its later blocks have the same.
     let mut frozen = vec![None; users];
     let in_a_row = tiles.blocks_in_a_row();
@@ -35,7 +35,8 @@ pub(crate) fn scan(tiles: &Tiles) -> Result<Scan> {
                     );
                     return Err(not_finite(values[at], &place));
                 }
-                mean_energies[user] += energy / (blocks * subcarriers) as f64;
+                mean_energies[user] += energy / subcarriers as f64;
+                heard_blocks[user] += usize::from(energy > 0.0);
                 frozen[user] = match block {
                     0 => (blocks > 1).then(|| hash(&values)),
                     _ => frozen[user].filter(|&first| first == hash(&values)),
@@ -43,6 +44,8 @@ pub(crate) fn scan(tiles: &Tiles) -> Result<Scan> {
             }
         }
     }
+
+    mean_energies.iter_mut().zip(heard_blocks).for_each(|(energy, blocks)| *energy /= blocks.max(1) as f64);
 
     let mut warnings = Vec::new();
     let blocked = || (0..users).filter(|&user| mean_energies[user] == 0.0);

@@ -65,7 +65,7 @@ pub(crate) struct Stored {
     column_major: bool,
     bytes: Bytes,
     real: Part,
-    imaginary: Part,
+    imaginary: Option<Part>,
 }
 
 /// The number of bytes in an array, if it is small enough to be addressed.
@@ -87,20 +87,33 @@ impl Stored {
         }
         let name = real.scalar.name();
         let (imaginary, element) = match imaginary {
-            Some(imaginary) => (imaginary, format!("complex {name}")),
+            Some(imaginary) => (Some(imaginary), format!("complex {name}")),
             None if shape.last() == Some(&2) => {
                 shape.pop();
                 let values_apart = if column_major { shape.iter().product() } else { 1 };
                 let start = real.start + (values_apart * real.step) as u64;
                 real.step *= if column_major { 1 } else { 2 };
-                (Part { start, ..real }, format!("{name}, with real and imaginary parts on a last axis of 2"))
+                (
+                    Some(Part { start, ..real }),
+                    format!("{name}, with real and imaginary parts on a last axis of 2"),
+                )
             }
-            None => refuse!(
-                "the array {shape:?} holds real numbers ({name}); save it as complex, or with its real \
-                 and imaginary parts on a last axis of length 2"
-            ),
+            None => (None, name.to_string()),
         };
         Ok(Self { shape, element, column_major, bytes, real, imaginary })
+    }
+
+    /// A channel of real numbers has most likely lost its imaginary parts.
+    pub fn require_complex(&self) -> Result<()> {
+        if self.imaginary.is_none() {
+            refuse!(
+                "the array {:?} holds real numbers ({}); save it as complex, or with its real \
+                 and imaginary parts on a last axis of length 2",
+                self.shape,
+                self.element
+            );
+        }
+        Ok(())
     }
 
     /// The axes, starting with the one that runs fastest in storage.
@@ -162,11 +175,16 @@ impl Stored {
         values.resize(done + runs.iter().map(Range::len).sum::<usize>(), Complex32::ZERO);
         let floats: &mut [[f32; 2]] = bytemuck::cast_slice_mut(&mut values[done..]);
 
-        let (real, imaginary) = ((0, self.real), (1, self.imaginary));
-        let interleaved = self.real.step == self.imaginary.step
-            && self.real.start.abs_diff(self.imaginary.start) < self.real.step as u64;
-        let reads: &[&[(usize, Part)]] =
-            if interleaved { &[&[real, imaginary]] } else { &[&[real], &[imaginary]] };
+        let real = (0, self.real);
+        let interleaved = |imaginary: Part| {
+            self.real.step == imaginary.step
+                && self.real.start.abs_diff(imaginary.start) < self.real.step as u64
+        };
+        let reads: &[&[(usize, Part)]] = match self.imaginary {
+            Some(imaginary) if interleaved(imaginary) => &[&[real, (1, imaginary)]],
+            Some(imaginary) => &[&[real], &[(1, imaginary)]],
+            None => &[&[real]],
+        };
         for parts in reads {
             let step = parts[0].1.step;
             let (start, end) = parts.iter().fold((u64::MAX, 0), |(start, end), (_, part)| {

@@ -6,7 +6,7 @@ use csiloop_phy::Complex32;
 
 use crate::MAX_UNPACKED_BYTES;
 use crate::error::{FileError, Result, refuse};
-use crate::formats;
+use crate::formats::{self, Opened};
 use crate::scan::not_finite;
 use crate::stored::{byte_count, offsets};
 
@@ -21,11 +21,15 @@ pub struct Tensor {
 
 /// Reads a file's only array, or the one that `variable` names. Every value is finite.
 pub fn read_tensor(path: &Path, variable: Option<&str>) -> Result<Tensor, FileError> {
-    read(path, variable).map_err(|problem| problem.of(path))
+    formats::open(path, variable).and_then(read).map_err(|problem| problem.of(path))
 }
 
-fn read(path: &Path, variable: Option<&str>) -> Result<Tensor> {
-    let stored = formats::open(path, variable)?.stored;
+/// As [`read_tensor`], but also takes real numbers, such as pilots of ±1.
+pub fn read_real_or_complex(path: &Path, variable: Option<&str>) -> Result<Tensor, FileError> {
+    formats::open_real_or_complex(path, variable).and_then(read).map_err(|problem| problem.of(path))
+}
+
+fn read(Opened { stored, .. }: Opened) -> Result<Tensor> {
     let shape = stored.shape.clone();
     let bytes = byte_count(&shape, size_of::<Complex32>())?;
     if bytes > MAX_UNPACKED_BYTES {

@@ -14,22 +14,42 @@ from numpy.typing import NDArray
 from contract import COMPLEX, TOKEN, connect, ue, ue_services
 
 
-def quantise(samples: bytes, levels: NDArray[np.float64]) -> Any:
-    parts = np.frombuffer(samples, "<f4").astype(np.float64)
+def search_trellis(values: NDArray[np.float64], levels: NDArray[np.float64]) -> NDArray[np.int64]:
+    """The index of each value's level, by Viterbi's algorithm. Only an index modulo 4 steers the trellis."""
+    errors = (values[:, None, None] - levels.reshape(-1, 4)) ** 2
+    nearest = 4 * errors.argmin(axis=1) + np.arange(4)
+    paths: dict[int, tuple[float, list[int]]] = {0: (0.0, [])}
+    for error, index in zip(errors.min(axis=1).tolist(), nearest.tolist(), strict=True):
+        before, paths = paths, {}
+        for state, (cost, path) in before.items():
+            for bit in (0, 1):
+                subset, to = 2 * bit + (state & 1), (state >> 1) ^ (5 * (state & 1)) ^ (2 * bit)
+                if to not in paths or cost + error[subset] < paths[to][0]:
+                    paths[to] = (cost + error[subset], [*path, index[subset]])
+    return np.array(min(paths.values())[1])
+
+
+def quantise(samples: bytes, attachment: Any) -> Any:
+    parts, levels = np.frombuffer(samples, "<f4").astype(np.float64), np.array(attachment.quantiser_levels)
     energy = parts @ parts
-    codes = np.searchsorted((levels[1:] + levels[:-1]) / 2, parts / (np.sqrt(energy / parts.size) or 1))
-    scale = energy / (parts @ levels[codes]) if energy else 0.0
-    bits = (codes[:, None] >> np.arange(levels.size.bit_length() - 1)) & 1
+    values = parts / (np.sqrt(energy / parts.size) or 1)
+    if attachment.trellis:
+        chosen = search_trellis(values, levels)
+    else:
+        chosen = np.searchsorted((levels[1:] + levels[:-1]) / 2, values)
+    scale = energy / (parts @ levels[chosen]) if energy else 0.0
+    # The trellis supplies an index's lowest bit.
+    bits = (chosen[:, None] >> np.arange(int(attachment.trellis), levels.size.bit_length() - 1)) & 1
     return ue.QuantisedSamples(
         codes=np.packbits(bits, bitorder="little").tobytes(),
         scale=scale,
-        error_power=2 * np.mean((scale * levels[codes] - parts) ** 2),
+        error_power=2 * np.mean((scale * levels[chosen] - parts) ** 2),
     )
 
 
-def feed_back(pilots: Any, levels: NDArray[np.float64]) -> Any:
-    silence = np.frombuffer(pilots.silent_samples, COMPLEX).astype(np.complex128)
-    form = {"quantised": quantise(pilots.samples, levels)} if levels.size else {"samples": pilots.samples}
+def feed_back(pilots: Any, attachment: Any) -> Any:
+    samples, silence = pilots.samples, np.frombuffer(pilots.silent_samples, COMPLEX).astype(np.complex128)
+    form = {"quantised": quantise(samples, attachment)} if attachment.quantiser_levels else {"samples": samples}
     noise = {"noise_power": np.mean(np.abs(silence) ** 2), "noise_samples": silence.size}
     return ue.Feedback(block=pilots.block, first_slot=pilots.first_slot, **form, **noise)
 
@@ -60,14 +80,14 @@ def count_errors(data: Any) -> Any:
     )
 
 
-def answer(receptions: Any, uplink: "queue.Queue[Any]", levels: NDArray[np.float64]) -> None:
+def answer(receptions: Any, uplink: "queue.Queue[Any]", attachment: Any) -> None:
     try:
         for reception in receptions:
             match reception.WhichOneof("kind"):
                 case "probe":
                     uplink.put(ue.UplinkMessage(probe=reception.probe))
                 case "pilots":
-                    uplink.put(ue.UplinkMessage(feedback=feed_back(reception.pilots, levels)))
+                    uplink.put(ue.UplinkMessage(feedback=feed_back(reception.pilots, attachment)))
                 case "data":
                     uplink.put(ue.UplinkMessage(data_report=count_errors(reception.data)))
     except grpc.RpcError as error:
@@ -85,8 +105,7 @@ def run(base_station: str, emulator: str, name: str) -> None:
         attachment = next(attachments)
         print(f"attached as user {attachment.user}", flush=True)
         receptions = ue_services.AirStub(to_emulator).Listen(ue.ListenRequest(ticket=attachment.ticket), **options)
-        levels = np.array(attachment.quantiser_levels)
-        threading.Thread(target=answer, args=(receptions, uplink, levels), daemon=True).start()
+        threading.Thread(target=answer, args=(receptions, uplink, attachment), daemon=True).start()
         # Ends with the attachment, and raises the base station's reason if it gave one.
         list(attachments)
 

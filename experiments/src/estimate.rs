@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 use csiloop_channel_emulator::Source;
-use csiloop_channel_files::{Tensor, TensorWriter, read_tensor};
+use csiloop_channel_files::{FileError, Tensor, TensorWriter, read_real_or_complex, read_tensor};
 use csiloop_phy::angle_delay::interpolate;
 use csiloop_phy::{
     Array, Channel, Engine, Estimator, Goal, Noise, Observation, PilotBook, Samples, Thresholds, from_db,
@@ -150,8 +150,9 @@ pub struct EstimateOptions {
 /// A channel and, from the base station's estimators, its forecast, reliability and maker.
 type Solved = (Channel, Option<(f64, bool, Option<Estimator>)>);
 
-fn read(path: &Path, variable: Option<&str>, flag: &str) -> anyhow::Result<Tensor> {
-    let tensor = read_tensor(path, variable).map_err(|error| match error.is_bad_input() {
+/// `flag` is what picks an array in this file.
+fn checked(read: Result<Tensor, FileError>, path: &Path, flag: &str) -> anyhow::Result<Tensor> {
+    let tensor = read.map_err(|error| match error.is_bad_input() {
         true => BadInput::wrap(error.to_string().replace("--variable", flag)),
         false => error.into(),
     })?;
@@ -171,7 +172,8 @@ impl EstimateOptions {
         let book = self.read_pilots()?;
         let (subcarriers, slots, antennas) =
             (book.all().subcarriers(), book.slots().len(), book.all().array().antennas());
-        let feedback = read(&self.feedback, self.feedback_variable.as_deref(), "--feedback-variable")?;
+        let feedback = read_tensor(&self.feedback, self.feedback_variable.as_deref());
+        let feedback = checked(feedback, &self.feedback, "--feedback-variable")?;
         let Some(leading) =
             feedback.shape.strip_suffix(&[subcarriers, slots]).filter(|_| !feedback.values.is_empty())
         else {
@@ -232,10 +234,8 @@ impl EstimateOptions {
     }
 
     fn read_pilots(&self) -> anyhow::Result<PilotBook> {
-        let (pilots, file) = (
-            read(&self.pilots, self.pilots_variable.as_deref(), "--pilots-variable")?,
-            self.pilots.display(),
-        );
+        let pilots = read_real_or_complex(&self.pilots, self.pilots_variable.as_deref());
+        let (pilots, file) = (checked(pilots, &self.pilots, "--pilots-variable")?, self.pilots.display());
         let &[subcarriers, slots, antennas] = pilots.shape.as_slice() else {
             return Err(BadInput::wrap(format!(
                 "{file} has the shape {:?}, but pilots are [subcarrier, slot, antenna]",

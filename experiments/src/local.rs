@@ -5,7 +5,7 @@ use std::sync::Arc;
 use csiloop_bs_server::{BlockOutcome, Cell, Step, layout_for};
 use csiloop_channel_emulator::{Air, Source, World};
 use csiloop_monitor::{ScoredBlock, Scorer, Summary, Tally};
-use csiloop_phy::Quantiser;
+
 use csiloop_proto::limits;
 use csiloop_proto::v1::{self, uplink_message};
 use csiloop_scenarios::{Pace, RunSettings, Scenario};
@@ -15,14 +15,17 @@ use csiloop_ue_client::Receiver;
 /// Fills in the users, blocks and sizes that the scenario leaves to its file or to the defaults.
 pub fn resolve(scenario: &mut Scenario, file: &v1::Description) -> anyhow::Result<v1::CellLayout> {
     let layout = layout_for(&scenario.cell, file).map_err(BadInput::wrap)?;
+    let room = limits::users_for(layout.subcarriers as usize, layout.antennas as usize);
+    if scenario.run.users.is_none() && file.users as usize > room {
+        tracing::warn!("the channel file has {} users, and a cell has room for the first {room}", file.users);
+    }
     let users = *scenario.run.users.get_or_insert(if file.users > 0 {
-        file.users as usize
+        room.min(file.users as usize)
     } else {
         RunSettings::USERS
     });
     let blocks =
         *scenario.run.blocks.get_or_insert(if file.blocks > 0 { file.blocks } else { RunSettings::BLOCKS });
-    let room = limits::users_for(layout.subcarriers as usize, layout.antennas as usize);
     if file.users > 0 && users > file.users as usize {
         return Err(BadInput::wrap(format!(
             "{users} users were asked for, but the channel file has {}: lower --users",
@@ -53,19 +56,24 @@ pub struct LocalCell {
 }
 
 impl LocalCell {
-    /// With all the scenario's users attached.
-    pub fn new(source: &Source) -> anyhow::Result<Self> {
+    /// All that can fail for the scenario's fault, and little of the work.
+    pub(crate) fn prepare(source: &Source) -> anyhow::Result<(Scenario, v1::CellLayout, Arc<World>)> {
         let mut scenario = source.scenario().clone();
         let layout = resolve(&mut scenario, &source.description())?;
-        let world = Arc::new(World::new(source, &layout).map_err(|status| BadInput::wrap(status.message()))?);
+        let world = World::new(source, &layout).map_err(|status| BadInput::wrap(status.message()))?;
+        Ok((scenario, layout, Arc::new(world)))
+    }
+
+    /// With all the scenario's users attached.
+    pub fn new(source: &Source) -> anyhow::Result<Self> {
+        let (scenario, layout, world) = Self::prepare(source)?;
         let (mut cell, mut air) = (Cell::new(scenario.cell.clone(), layout, 0)?, Air::new(world.clone()));
         cell.setup().into_iter().try_for_each(|transmission| air.transmit(transmission).map(drop))?;
         (0..scenario.run.users.unwrap_or(0) as u32)
             .for_each(|user| cell.join(v1::Listener { user, ticket: user.into() }));
 
-        let quantiser = scenario.cell.feedback_bits.and_then(Quantiser::gaussian);
-        let quantiser_levels = quantiser.map(|quantiser| quantiser.levels().to_vec()).unwrap_or_default();
-        let receiver = Receiver::new(&v1::Attachment { quantiser_levels, ..Default::default() })?;
+        let receiver =
+            Receiver::new(&v1::Attachment::asking_for(scenario.cell.feedback_quantiser().as_ref()))?;
         Ok(Self { scenario, cell, world, air, receiver, scorer: Scorer::default() })
     }
 

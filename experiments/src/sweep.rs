@@ -225,10 +225,11 @@ impl SweepOptions {
                 .collect();
             let mut scenario = self.scenario.load_with(&settings).map_err(BadInput::wrap)?;
             scenario.cell.seed += (run % repeats) as u64;
-            sources.push(match sources.last() {
-                Some(last) => last.with_scenario(scenario)?,
-                None => Source::open(scenario)?,
-            });
+            let source = Source::open_beside(scenario, &sources)?;
+            if run % repeats == 0 {
+                LocalCell::prepare(&source)?;
+            }
+            sources.push(source);
         }
         std::fs::create_dir_all(&self.out)
             .with_context(|| format!("cannot create the folder {}", self.out.display()))?;

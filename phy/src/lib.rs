@@ -30,6 +30,7 @@ mod quantiser;
 pub mod random;
 mod sensing;
 mod simd;
+mod trellis;
 
 pub use array::{Array, ArrayError};
 pub use beam_pilots::{BeamPilots, Colouring};
@@ -38,7 +39,7 @@ pub use grid::{Antenna, Beam, BeamChannel, Channel, Grid, Samples, Slot};
 pub use num_complex::Complex32;
 pub use observation::{Noise, Observation};
 pub use pilots::{PilotBook, PilotDesign, Pilots};
-pub use quantiser::{Quantised, Quantiser};
+pub use quantiser::{Quantisation, Quantised, Quantiser};
 pub use simd::Backend;
 
 /// A power ratio in decibels.

@@ -3,19 +3,43 @@
 use std::f64::consts::{SQRT_2, TAU};
 
 use num_complex::Complex32;
+use serde::{Deserialize, Serialize};
 
-/// A scalar quantiser for samples of unit variance per real part.
+use crate::trellis;
+
+/// A trellis picks from half of its levels at a time, and does best with them this much closer together.
+const TRELLIS_SPREAD: f64 = 0.87;
+
+/// How the bits of the feedback are spent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Quantisation {
+    /// Each real part goes to the nearest of `2^bits` levels.
+    Scalar,
+    /// The parts of a message are coded together, on twice the levels. The error is 0.7 to 1.9 dB lower.
+    Trellis,
+}
+
+impl Quantisation {
+    fn levels_per_code(self) -> usize {
+        if self == Self::Trellis { 2 } else { 1 }
+    }
+}
+
+/// A quantiser for samples of unit variance per real part.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Quantiser {
+    kind: Quantisation,
     levels: Vec<f32>,
 }
 
 /// Samples as they cross the feedback link.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Quantised {
-    /// One level's index per real part, real before imaginary, packed from the lowest bit up.
+    /// One code per real part, real before imaginary, packed from the lowest bit up.
     pub codes: Vec<u8>,
-    /// A real part is `scale·levels[code]`. Chosen so that the error is uncorrelated with the samples.
+    /// A real part is `scale` times its level. Chosen so that the error is uncorrelated with the samples.
     pub scale: f64,
     /// The mean squared error of a complex sample.
     pub error_power: f64,
@@ -25,9 +49,9 @@ impl Quantiser {
     /// The most bits per real part.
     pub const MAX_BITS: u32 = 12;
 
-    /// The Lloyd-Max quantiser of a Gaussian, or `None` unless `bits` is 1 to [`Self::MAX_BITS`].
-    pub fn gaussian(bits: u32) -> Option<Self> {
-        let count = (1..=Self::MAX_BITS).contains(&bits).then(|| 1usize << bits)?;
+    /// With the Lloyd-Max levels of a Gaussian, or `None` unless `bits` is 1 to [`Self::MAX_BITS`].
+    pub fn gaussian(kind: Quantisation, bits: u32) -> Option<Self> {
+        let count = (1..=Self::MAX_BITS).contains(&bits).then(|| kind.levels_per_code() << bits)?;
         let cdf = |x: f64| 0.5 * libm::erfc(-x / SQRT_2);
         let density = |x: f64| libm::exp(-x * x / 2.0) / TAU.sqrt();
         let quantile = |share: f64| {
@@ -47,14 +71,21 @@ impl Quantiser {
             levels =
                 edges.windows(2).map(|e| (density(e[0]) - density(e[1])) / (cdf(e[1]) - cdf(e[0]))).collect();
         }
-        Self::from_levels(levels.into_iter().map(|level| level as f32).collect())
+        let spread = if kind == Quantisation::Trellis { TRELLIS_SPREAD } else { 1.0 };
+        Self::from_levels(kind, levels.into_iter().map(|level| (spread * level) as f32).collect())
     }
 
-    /// A quantiser with these levels, or `None` unless they ascend and their number is 2, 4, 8, ….
-    pub fn from_levels(levels: Vec<f32>) -> Option<Self> {
-        let counted = levels.len().is_power_of_two() && (2..=1 << Self::MAX_BITS).contains(&levels.len());
+    /// A quantiser with these levels, or `None` unless they ascend and their number suits whole bits.
+    pub fn from_levels(kind: Quantisation, levels: Vec<f32>) -> Option<Self> {
+        let codes = levels.len() / kind.levels_per_code();
+        let counted = levels.len().is_power_of_two() && (2..=1 << Self::MAX_BITS).contains(&codes);
         (counted && levels.is_sorted() && levels.iter().all(|level| level.is_finite()))
-            .then_some(Self { levels })
+            .then_some(Self { kind, levels })
+    }
+
+    /// How it codes.
+    pub fn kind(&self) -> Quantisation {
+        self.kind
     }
 
     /// The levels, ascending.
@@ -64,7 +95,7 @@ impl Quantiser {
 
     /// Bits per real part.
     pub fn bits(&self) -> usize {
-        self.levels.len().ilog2() as usize
+        (self.levels.len() / self.kind.levels_per_code()).ilog2() as usize
     }
 
     /// The bytes that `samples` complex samples take.
@@ -81,11 +112,17 @@ impl Quantiser {
             return Quantised { codes, scale: 0.0, error_power: 0.0 };
         }
         let deviation = (energy / parts.len() as f64).sqrt();
+        let values = parts.iter().map(|&part| (f64::from(part) / deviation) as f32);
+        let chosen = match self.kind {
+            Quantisation::Scalar => values.map(|value| self.nearest(value)).collect(),
+            Quantisation::Trellis => trellis::search(&self.levels, values),
+        };
         let (mut cross, mut level_energy) = (0.0, 0.0);
-        for (index, &part) in parts.iter().enumerate() {
-            let code = self.nearest((f64::from(part) / deviation) as f32);
-            cross += f64::from(self.levels[code]) * f64::from(part);
-            level_energy += f64::from(self.levels[code]).powi(2);
+        for (level, &part) in self.levels_of(chosen.iter().copied()).into_iter().zip(parts) {
+            cross += level * f64::from(part);
+            level_energy += level * level;
+        }
+        for (index, code) in chosen.into_iter().enumerate() {
             let at = index * self.bits();
             for (byte, bits) in codes[at / 8..].iter_mut().zip(((code as u32) << (at % 8)).to_le_bytes()) {
                 *byte |= bits;
@@ -104,15 +141,30 @@ impl Quantiser {
         above - usize::from(value - self.levels[above - 1] < self.levels[above] - value)
     }
 
+    fn levels_of(&self, codes: impl Iterator<Item = usize>) -> Vec<f64> {
+        let level = |index: usize| f64::from(self.levels[index]);
+        match self.kind {
+            Quantisation::Scalar => codes.map(level).collect(),
+            Quantisation::Trellis => trellis::follow(codes).map(level).collect(),
+        }
+    }
+
     /// Unpacks `samples` complex samples, or gives `None` if `codes` has another length.
     pub fn decode(&self, codes: &[u8], scale: f64, samples: usize) -> Option<Vec<Complex32>> {
-        let part = |index: usize| {
+        let code = |index: usize| {
             let at = index * self.bits();
             let word =
                 codes[at / 8..].iter().take(3).rev().fold(0, |word, &byte| word << 8 | usize::from(byte));
-            (scale * f64::from(self.levels[word >> (at % 8) & (self.levels.len() - 1)])) as f32
+            word >> (at % 8) & ((1 << self.bits()) - 1)
         };
-        (codes.len() == self.bytes(samples))
-            .then(|| (0..samples).map(|i| Complex32::new(part(2 * i), part(2 * i + 1))).collect())
+        (codes.len() == self.bytes(samples)).then(|| {
+            let levels = self.levels_of((0..2 * samples).map(code));
+            levels
+                .as_chunks()
+                .0
+                .iter()
+                .map(|[re, im]| Complex32::new((scale * re) as f32, (scale * im) as f32))
+                .collect()
+        })
     }
 }

@@ -2,7 +2,7 @@
 
 use csiloop_phy::downlink::{Candidate, Modulation, Payload, Precoder, Precoding, Scheduler};
 use csiloop_phy::random::Stream;
-use csiloop_phy::{Backend, Channel, Quantiser, Samples, from_db, to_db};
+use csiloop_phy::{Backend, Channel, Quantisation, Quantiser, Samples, from_db, to_db};
 use nalgebra::DMatrix;
 use num_complex::{Complex32, Complex64};
 
@@ -112,14 +112,19 @@ fn with_perfect_csi_the_measured_ber_is_the_closed_form_at_the_measured_sinr() {
 }
 
 #[test]
-fn the_quantiser_has_the_distortion_of_maxs_table_and_reports_it() {
+fn the_quantisers_have_the_published_distortions_and_report_them() {
     let mut stream = Stream::for_trial(13, 0);
     let samples: Vec<Complex32> = (0..30_001).map(|_| stream.gaussian() * 1e-8).collect();
-    // From 8 bits on, Panter and Dite's π√3/2·4⁻ᵇ.
-    for (bits, distortion) in
-        [(1, 0.3634), (2, 0.1175), (3, 0.03454), (4, 0.009497), (8, 4.15e-5), (11, 6.49e-7)]
-    {
-        let quantiser = Quantiser::gaussian(bits).unwrap();
+    // Max's table. From 8 bits on, Panter and Dite's π√3/2·4⁻ᵇ.
+    let scalar = [(1, 0.3634), (2, 0.1175), (3, 0.03454), (4, 0.009497), (8, 4.15e-5), (11, 6.49e-7)];
+    // Marcellin and Fischer's, with 8 states and trained levels.
+    let trellis = [(1, from_db(-5.19)), (2, from_db(-10.70)), (3, from_db(-16.33))];
+    let cases = scalar
+        .map(|case| (Quantisation::Scalar, case))
+        .into_iter()
+        .chain(trellis.map(|case| (Quantisation::Trellis, case)));
+    for (kind, (bits, distortion)) in cases {
+        let quantiser = Quantiser::gaussian(kind, bits).unwrap();
         let packed = quantiser.encode(&samples);
         assert_eq!(packed.codes.len(), (60_002 * bits as usize).div_ceil(8));
         let decoded = quantiser.decode(&packed.codes, packed.scale, samples.len()).unwrap();

@@ -62,7 +62,7 @@ pub(crate) fn build(setup: &Setup) -> Result<Box<dyn UserChannel>, ModelError> {
         radio: radio.clone(),
         distance_m,
         radius_m: distance_m * relative_radius(spread_deg.to_radians()),
-        first_lap,
+        first_lap: first_lap + (parameters.travelled_m / lap_m).fract(),
         laps: Rotation::new(setup.metres_per_block() / lap_m),
         bearings,
         gains: array::from_fn(|_| array::from_fn(|_| stream.phase() * amplitude)),

@@ -70,6 +70,8 @@ pub struct Parameters {
     pub scattered: bool,
     /// The user's speed.
     pub speed_kmh: f64,
+    /// The way that it has come by block 0, so that a model of another speed can take over smoothly.
+    pub travelled_m: f64,
     /// A CDL's RMS delay spread, before the element pattern weighs its clusters.
     pub delay_spread_ns: f64,
     /// The mean azimuth from boresight, positive towards the higher columns; `None` draws one.
@@ -90,6 +92,7 @@ impl Default for Parameters {
             sparsity: 8..=8,
             scattered: false,
             speed_kmh: 36.0,
+            travelled_m: 0.0,
             delay_spread_ns: 300.0,
             direction_deg: None,
             angular_spread_deg: None,
@@ -102,6 +105,7 @@ impl Default for Parameters {
 impl Parameters {
     pub(crate) fn check(&self) -> Result<(), ModelError> {
         within("speed_kmh", self.speed_kmh, 0.0..=2000.0)?;
+        within("travelled_m", self.travelled_m, 0.0..=1e18)?;
         within("delay_spread_ns", self.delay_spread_ns, 0.0..=100_000.0)?;
         let optional = |key, value: Option<f64>, range| value.map_or(Ok(()), |x| within(key, x, range));
         optional("direction_deg", self.direction_deg, -90.0..=90.0)?;

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use csiloop_phy::downlink::{Modulation, Payload};
-use csiloop_phy::{Array, Channel, Estimate, Estimator, to_db};
+use csiloop_phy::{Array, Channel, Estimate, Estimator, Quantisation, Quantiser, to_db};
 
 use crate::samples::unpack_grid;
 use crate::{Malformed, limits, require, v1};
@@ -22,6 +22,29 @@ pub fn estimate_message(estimate: &Estimate) -> v1::Estimate {
         reliable: estimate.reliable,
         estimator: estimate.estimator.map_or(v1::Estimator::Unspecified, Into::into).into(),
         support: estimate.support.iter().map(|&beam| beam as u32).collect(),
+    }
+}
+
+impl v1::Attachment {
+    /// What every UE of a cell is told, without a user number and a ticket.
+    pub fn asking_for(quantiser: Option<&Quantiser>) -> Self {
+        Self {
+            quantiser_levels: quantiser.map(|quantiser| quantiser.levels().to_vec()).unwrap_or_default(),
+            trellis: quantiser.is_some_and(|quantiser| quantiser.kind() == Quantisation::Trellis),
+            ..Default::default()
+        }
+    }
+
+    /// The quantiser that it asks for.
+    pub fn quantiser(&self) -> Result<Option<Quantiser>, Malformed> {
+        let kind = if self.trellis { Quantisation::Trellis } else { Quantisation::Scalar };
+        let (levels, quantiser) =
+            (self.quantiser_levels.len(), Quantiser::from_levels(kind, self.quantiser_levels.clone()));
+        require!(
+            levels == 0 || quantiser.is_some(),
+            "{levels} quantiser levels: they must ascend, and be a power of two in number"
+        );
+        Ok(quantiser)
     }
 }
 

@@ -11,7 +11,7 @@ mod settings;
 mod values;
 
 pub use flags::{BASE_STATION, EMULATOR, EVERYTHING, ScenarioArgs};
-pub use script::{Action, Event, Group};
+pub use script::{Action, Epoch, Event, Group};
 pub use settings::{CellSettings, Pace, ReplaySettings, RunSettings, Support, TrackingPower, UserSettings};
 pub use values::{Sparsity, UserSet};
 

@@ -37,6 +37,20 @@ pub struct Event {
     pub group: Group,
 }
 
+/// A stretch of a user's life, from one event to the next.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Epoch {
+    /// When it starts.
+    pub first_block: u64,
+    /// Whether the user is switched on.
+    pub present: bool,
+    /// All its settings.
+    pub settings: UserSettings,
+    /// Whether the event gave a direction, even the same as before.
+    pub sets_direction: bool,
+}
+
 /// A problem, and the key that it is about, if one.
 pub(crate) type Problem<'a> = (Option<&'a str>, String);
 
@@ -123,9 +137,8 @@ impl Event {
 }
 
 impl Scenario {
-    /// A user's life: from each of these blocks on, whether it is switched on, and its settings.
-    /// The first entry is from block 0, before any event.
-    pub fn timeline(&self, user: u32) -> Vec<(u64, bool, UserSettings)> {
+    /// A user's life. The first epoch is from block 0, before any event.
+    pub fn timeline(&self, user: u32) -> Vec<Epoch> {
         let mut settings = self.user.clone();
         self.groups
             .iter()
@@ -136,11 +149,18 @@ impl Scenario {
         events.sort_by_key(|event| event.block);
 
         let mut present = events.iter().find_map(|event| event.action) != Some(Action::Join);
-        let mut timeline = vec![(0, present, settings.clone())];
+        let mut timeline =
+            vec![Epoch { first_block: 0, present, settings: settings.clone(), sets_direction: false }];
         for event in events {
             event.group.apply(&mut settings);
             present = event.action.map_or(present, |action| action == Action::Join);
-            timeline.push((event.block, present, settings.clone()));
+            let sets_direction = event.group.changes.contains_key("direction_deg");
+            timeline.push(Epoch {
+                first_block: event.block,
+                present,
+                settings: settings.clone(),
+                sets_direction,
+            });
         }
         timeline
     }

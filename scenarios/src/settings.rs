@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use csiloop_phy::downlink::{Modulation, Precoding};
-use csiloop_phy::{Array, Estimator, Goal, Thresholds, from_db};
+use csiloop_phy::{Array, Estimator, Goal, Quantisation, Quantiser, Thresholds, from_db};
 use serde::{Deserialize, Serialize};
 
 use crate::ScenarioError;
@@ -128,6 +128,8 @@ section! {
         tracking_power: TrackingPower = TrackingPower::Full, "KIND";
         /// Quantise feedback to this many bits per real part [default: 32-bit floats]
         feedback_bits: Option<u32> = None, "BITS" in 1..=12;
+        /// How those bits are spent: trellis, or scalar for each part's nearest level
+        quantiser: Quantisation = Quantisation::Trellis, "KIND";
         /// SNR of the feedback link [default: no noise]
         feedback_snr_db: Option<f64> = None, "DB" in -50..=150;
         /// ula:ANTENNAS or upa:ROWSxCOLUMNSxPOLARISATIONS [default: ula:128, or a line that fits the file]
@@ -229,6 +231,11 @@ impl CellSettings {
     /// The text of a scenario file with these settings, and nothing about the channels.
     pub fn to_toml(&self) -> String {
         self.table().to_string()
+    }
+
+    /// What the UEs quantise their feedback with, if they do.
+    pub fn feedback_quantiser(&self) -> Option<Quantiser> {
+        Quantiser::gaussian(self.quantiser, self.feedback_bits?)
     }
 
     /// What the estimators aim for.

@@ -75,7 +75,7 @@ fn events_follow_groups_and_a_flag_overrides_groups() {
         scenario
             .timeline(user)
             .into_iter()
-            .map(|(block, on, user)| (block, on, user.snr_db))
+            .map(|epoch| (epoch.first_block, epoch.present, epoch.settings.snr_db))
             .collect::<Vec<_>>()
     };
     assert_eq!(life(&scenario, 0), [(0, true, 20.0)]);

@@ -15,16 +15,7 @@ pub struct Receiver {
 impl Receiver {
     /// Follows what the base station asked for at attachment.
     pub fn new(attachment: &v1::Attachment) -> Result<Self, Malformed> {
-        let levels = &attachment.quantiser_levels;
-        let unusable = || {
-            Malformed(format!(
-                "{} quantiser levels: they must ascend, and be 2, 4, 8, … in number",
-                levels.len()
-            ))
-        };
-        let quantiser =
-            (!levels.is_empty()).then(|| Quantiser::from_levels(levels.clone()).ok_or_else(unusable));
-        Ok(Self { quantiser: quantiser.transpose()? })
+        Ok(Self { quantiser: attachment.quantiser()? })
     }
 
     /// `None` for a kind of reception that a later release added.

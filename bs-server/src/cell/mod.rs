@@ -94,7 +94,7 @@ impl Cell {
         );
         book.prepare();
         Ok(Self {
-            quantiser: settings.feedback_bits.and_then(Quantiser::gaussian),
+            quantiser: settings.feedback_quantiser(),
             planner: Planner::new(array),
             shared: Context { settings, book, book_slot: 0, plan: Plan::default(), block: first_block },
             layout,

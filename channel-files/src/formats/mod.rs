@@ -58,6 +58,10 @@ pub(crate) struct Opened {
 }
 
 pub(crate) fn open(path: &Path, variable: Option<&str>) -> Result<Opened> {
+    open_real_or_complex(path, variable).and_then(|opened| opened.stored.require_complex().map(|()| opened))
+}
+
+pub(crate) fn open_real_or_complex(path: &Path, variable: Option<&str>) -> Result<Opened> {
     // Before opening, since that would wait for ever on a named pipe.
     if !fs::metadata(path)?.is_file() {
         refuse!("this is a folder, a pipe or a device; name a .npy, .npz, .mat or HDF5 file");

@@ -84,6 +84,44 @@ fn replaying_an_export_gives_the_estimates_of_the_live_model() {
 }
 
 #[test]
+fn blocks_without_a_channel_do_not_raise_a_replays_snr() {
+    let folder = Folder::new();
+    let cell = "users = 1\nblocks = 8\n[[event]]\nblock = 2\nusers = [0]\nblocked = true";
+    std::fs::write(folder.path("cell.toml"), cell).unwrap();
+    folder.json("channels cell.toml --out h.npy");
+    let nmse_db = |source: &str| {
+        number(
+            &folder.json(&format!("run {source} --estimator dsamp --slots 15 --blocks 2 {PATIENT}")),
+            "/nmse_db",
+        )
+    };
+    assert!((nmse_db("--channel-file h.npy") - nmse_db("cell.toml")).abs() < 0.5);
+}
+
+#[test]
+fn a_moving_user_goes_on_from_where_its_speed_changed() {
+    let folder = Folder::new();
+    let event = |block: u64, change: &str| format!("[[event]]\nblock = {block}\nusers = [0]\n{change}\n");
+    let export = |model: &str, events: String| {
+        let cell = format!(
+            "users = 1\nblocks = 12\nchannel = '{model}'\nspeed_kmh = 40\ndirection_deg = 10\n{events}"
+        );
+        std::fs::write(folder.path("cell.toml"), cell).unwrap();
+        folder.json("channels cell.toml --out h.npy");
+        channels(&folder, "h.npy")
+    };
+    for model in ["one-ring", "cdl-c"] {
+        let steady = export(model, String::new());
+        let changing = export(model, event(3, "speed_kmh = 0") + &event(7, "speed_kmh = 80"));
+        for (block, way) in [(3, 3), (7, 3), (8, 5), (11, 11)] {
+            assert!(changing[block].nmse(&steady[way]).unwrap() < 1e-6, "{model}, block {block}");
+        }
+    }
+    let returned = export("one-ring", event(9, "direction_deg = 10"));
+    assert!(returned[9] == returned[0] && returned[8] != returned[0]);
+}
+
+#[test]
 fn a_user_of_zeros_is_an_outage_and_the_others_are_served() {
     let folder = Folder::new();
     folder.json("channels --users 3 --blocks 6 --array ula:32 --subcarriers 16 --sparsity 3 --out h.npy");
@@ -113,6 +151,8 @@ fn a_sweep_has_a_point_per_setting_and_agrees_with_run() {
             && folder.text("out/sweep.svg").contains("feedback_bits = none")
     );
     assert!(folder.refusal("sweep --vary snr=1 --out out", 2).contains("`snr_db`"));
+    folder.refusal("sweep --channel cdl-d --vary angular_spread_deg=5,80 --out refused", 2);
+    assert!(!folder.path("refused").exists());
 }
 
 #[test]

@@ -74,14 +74,19 @@ pub(super) fn joint_omp(users: &mut [Solver], sparsity: usize, common: usize, no
     };
     let floors: Vec<f64> = users.iter_mut().map(floor).collect();
     for _ in 0..common {
-        let mut votes = vec![0.0; users[0].beams()];
+        // Between equal votes, the voters' correlations decide.
+        let mut votes = vec![(0, 0.0); users[0].beams()];
         for (user, &floor) in users.iter_mut().zip(&floors) {
             let fit = user.fit(shared.clone());
             let energies = user.correlate(&fit);
             let nominees = strongest(&energies, sparsity - shared.len());
-            nominees.into_iter().filter(|&beam| energies[beam] >= floor).for_each(|beam| votes[beam] += 1.0);
+            for beam in nominees.into_iter().filter(|&beam| floor > 0.0 && energies[beam] >= floor) {
+                votes[beam] = (votes[beam].0 + 1, votes[beam].1 + energies[beam] / floor);
+            }
         }
-        shared = with(&shared, strongest(&votes, 1));
+        let nominated = votes.into_iter().enumerate().filter(|(_, (count, _))| *count > 0);
+        let elected = nominated.max_by(|(_, a), (_, b)| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
+        shared = with(&shared, elected.map(|(beam, _)| beam));
     }
     let alone = |user: &mut Solver| {
         omp(user, &shared, sparsity, RESIDUAL_MULTIPLE * noise_power * user.slots() as f64)

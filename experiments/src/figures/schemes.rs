@@ -1,5 +1,7 @@
 //! Figures 8, 12 and 13: whole schemes, in a cell of 16 users with 8 beams each.
 
+use std::collections::BTreeMap;
+
 use csiloop_monitor::plot::Stroke;
 use csiloop_phy::downlink::{Candidate, Modulation, Payload, Precoder, Precoding};
 use csiloop_phy::random::Stream;
@@ -111,14 +113,19 @@ pub(super) fn against_slots(lab: &Lab) -> Vec<Chart> {
             };
             scheme.curve([10, 11, 12, 14, 16, 18, 22, 26, 30].map(point))
         };
-        // Acquisitions from several starts, sorted by the slots at which they ended.
+        // Acquisitions from several starts, sorted by the slots at which they ended. A channel that ends
+        // at the same slots from two starts is one trial.
         let adaptive = |scheme: Scheme| {
-            let users: Vec<(f64, usize)> = (8..=2 * SPARSITY)
-                .step_by(2)
-                .flat_map(|first| errors(lab, scheme, snr_db, first).concat())
-                .collect();
+            let mut users = BTreeMap::new();
+            for first in (8..=2 * SPARSITY).step_by(2) {
+                for (user, (error, slots)) in
+                    errors(lab, scheme, snr_db, first).concat().into_iter().enumerate()
+                {
+                    users.entry((slots, user)).or_insert(error);
+                }
+            }
             let point = |slots: usize| {
-                Point::mean(slots as f64, users.iter().filter(|user| user.1 == slots).map(|user| user.0))
+                Point::mean(slots as f64, users.range((slots, 0)..(slots + 1, 0)).map(|(_, error)| *error))
                     .in_db()
             };
             scheme.curve((8..=2 * SPARSITY).map(point).filter(|point| point.trials >= lab.trials / 16))

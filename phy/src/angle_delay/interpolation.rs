@@ -38,8 +38,8 @@ pub fn power_map(array: Array, channel: &Channel) -> Vec<f32> {
 
 /// The channel on all `subcarriers`, from the one on evenly spaced pilots.
 ///
-/// Pilot `p` of `P` lies on subcarrier `p·subcarriers/P`, and delays lie between zero and the inverse
-/// of the pilot spacing. This is a Wiener interpolator whose delay profile is learned from the channel,
+/// Both grids span one band, with the carrier on row `⌊rows/2⌋`, and delays lie between zero and the
+/// inverse of the pilot spacing. This is a Wiener interpolator whose delay profile is learned from the channel,
 /// so it also reaches past the last pilot, where a zero-padded DFT would wrap round to the first.
 pub fn interpolate(channel: &Channel, subcarriers: usize) -> Channel {
     let (pilots, antennas) = (channel.subcarriers(), channel.columns());
@@ -70,12 +70,13 @@ pub fn interpolate(channel: &Channel, subcarriers: usize) -> Channel {
     let responses: Vec<Complex32> = (0..cells * antennas)
         .map(|i| gains[i % antennas / LANES * cells + i / antennas].get(i % antennas % LANES) * scale)
         .collect();
+    let shift = (pilots / 2 * subcarriers) as f64 / pilots as f64 - (subcarriers / 2) as f64;
     let mut phases = Channel::zeros(subcarriers, cells);
     for cell in 0..cells {
         let mut within = ComplexLanes::ZERO;
         (0..LANES).for_each(|lane| within.set(lane, phasor(turn * delay(cell) * lane as f64)));
         for group in 0..phases.groups() {
-            let start = phasor(turn * delay(cell) * (group * LANES) as f64);
+            let start = phasor(turn * delay(cell) * ((group * LANES) as f64 + shift));
             for lane in 0..LANES.min(subcarriers - group * LANES) {
                 phases.group_mut(group)[cell].set(lane, start * within.get(lane));
             }

@@ -32,6 +32,16 @@ fn errors_on_the_pilots_are_not_amplified() {
 }
 
 #[test]
+fn odd_and_even_grids_share_their_carrier() {
+    let path = |rows: usize| {
+        Channel::from_fn(rows, 2, |row, _| phasor(-9.3 * (row as f64 - (rows / 2) as f64) / rows as f64))
+    };
+    for (pilots, subcarriers) in [(51, 612), (32, 75), (33, 101)] {
+        assert!(interpolate(&path(pilots), subcarriers).nmse(&path(subcarriers)).unwrap() < 1e-3, "{pilots}");
+    }
+}
+
+#[test]
 fn trivial_channels_are_interpolated() {
     assert_eq!(interpolate(&Channel::zeros(8, 3), 40), Channel::zeros(40, 3));
     for pilots in [1, 2, 5] {

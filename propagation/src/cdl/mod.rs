@@ -9,7 +9,7 @@ pub(crate) mod tables;
 use std::array;
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use csiloop_phy::random::Stream;
+use csiloop_phy::random::{Stream, phasor};
 use csiloop_phy::{Array, Channel, Complex32, from_db};
 
 use crate::paths::{Departure, Rotation, steer, sum_paths, unit_vector};
@@ -87,6 +87,8 @@ pub(crate) fn build(table: &Table, setup: &Setup) -> Result<Box<dyn UserChannel>
         // Eq. 7.5-22 and 7.5-29. A vertical receiver sees the first row of the polarisation matrix,
         // and a slanted element splits its field as in model 2 of clause 7.3.2.
         let amplitude = (ray.share * from_db(element_gain_db(azimuth_deg, zenith_deg))).sqrt() as f32;
+        let amplitude =
+            amplitude * phasor((approach * parameters.travelled_m / radio.wavelength_m()).fract());
         let vertical = stream.phase() * amplitude;
         let horizontal = stream.phase() * amplitude * if ray.direct { 0.0 } else { leak };
         if radio.array.polarisations() == 1 {
