@@ -213,7 +213,9 @@ impl Clock {
             .for_each(|entry| entry.set_state(UserState::Missed));
         self.missed.clear();
         self.running = None;
-        self.scheduled = Some(if now > end + LARGEST_LAG { now } else { end });
+        // The first block sets up caches and memory. It counts as late, but the others do not pay for it.
+        let lag = if report.block == 0 { Duration::ZERO } else { LARGEST_LAG };
+        self.scheduled = Some(if now > end + lag { now } else { end });
         let is_last = self.span.blocks == Some(report.block + 1);
         self.board.publish(outcome, is_last);
         if is_last {

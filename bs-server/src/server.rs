@@ -7,7 +7,7 @@ use csiloop_proto::limits::{self, MESSAGE_BYTES};
 use csiloop_proto::samples::SAMPLE_BYTES;
 use csiloop_proto::v1::{self, base_station_server, estimation_server, uplink_server};
 use csiloop_scenarios::{CellSettings, Pace};
-use csiloop_service::{Connector, Listener, Serving, Shutdown, metrics_route};
+use csiloop_service::{Connector, Listener, Serving, Shutdown, metrics_route, start_a_worker_on_each_core};
 use tonic::Status;
 use tonic::service::Routes;
 use tonic::service::interceptor::InterceptedService;
@@ -68,6 +68,7 @@ impl BaseStation {
             return listener.serve(routes, &[estimation_server::SERVICE_NAME], shutdown).await;
         };
 
+        start_a_worker_on_each_core();
         let (events, inbox) = std::sync::mpsc::channel();
         let terms = v1::Attachment::asking_for(self.settings.feedback_quantiser().as_ref());
         let feedback_bytes = self.settings.subcarriers.unwrap_or(limits::SUBCARRIERS)

@@ -5,7 +5,8 @@ use std::sync::{Arc, Mutex};
 use csiloop_proto::limits::MESSAGE_BYTES;
 use csiloop_proto::v1::{self, air_server, antenna_server, emulator_server, transmission};
 use csiloop_service::{
-    Listener, Replies, Serving, Shutdown, cause, lower_thread_priority, metrics_route, replies,
+    Listener, Replies, Serving, Shutdown, cause, metrics_route, replies, run_only_when_idle,
+    start_a_worker_on_each_core,
 };
 use prometheus_client::registry::Registry;
 use tokio::sync::{Semaphore, mpsc, oneshot};
@@ -23,7 +24,7 @@ struct Emulator {
     listeners: Arc<Listeners>,
     /// The latest base station's world, and what ends its call.
     session: Mutex<Option<(Arc<World>, Shutdown)>>,
-    /// Monitors' work gives way to the cell's.
+    /// For monitors' work beside a cell that runs in real time.
     background: rayon::ThreadPool,
     truth_calls: Semaphore,
     shutdown: Shutdown,
@@ -35,6 +36,7 @@ pub fn serve(source: Source, listener: Listener, shutdown: Shutdown) -> Serving<
 }
 
 async fn run(source: Source, listener: Listener, shutdown: Shutdown) -> anyhow::Result<()> {
+    start_a_worker_on_each_core();
     let listeners = Arc::new(Listeners::default());
     let mut registry = Registry::with_prefix("csiloop_emulator");
     registry.register("listeners", "UEs that are listening", listeners.count.clone());
@@ -49,7 +51,7 @@ async fn run(source: Source, listener: Listener, shutdown: Shutdown) -> anyhow::
         source,
         listeners: listeners.clone(),
         session: Mutex::default(),
-        background: rayon::ThreadPoolBuilder::new().start_handler(|_| lower_thread_priority()).build()?,
+        background: rayon::ThreadPoolBuilder::new().start_handler(|_| run_only_when_idle()).build()?,
         truth_calls: Semaphore::new(TRUTH_CALLS),
         shutdown: shutdown.clone(),
     });
@@ -182,7 +184,9 @@ impl emulator_server::Emulator for Emulator {
         };
         let _permit = self.truth_calls.try_acquire().map_err(busy)?;
         let world = self.world()?;
-        compute(Some(&self.background), move || world.truth(request.get_ref())).await.map(Response::new)
+        compute(world.realtime.then_some(&self.background), move || world.truth(request.get_ref()))
+            .await
+            .map(Response::new)
     }
 
     async fn get_scenario(

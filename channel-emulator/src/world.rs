@@ -19,6 +19,7 @@ const REMEMBERED_CHANGES: usize = 64;
 pub struct World {
     source: Source,
     pub(crate) radio: Radio,
+    pub(crate) realtime: bool,
     users: Vec<OnceLock<Result<Vec<Epoch>, String>>>,
     operator: Mutex<Operator>,
 }
@@ -90,7 +91,7 @@ impl World {
             support_blocks: layout.cycle_blocks.into(),
         };
         let users = (0..limits::users_for(subcarriers, array.antennas())).map(|_| OnceLock::new()).collect();
-        let world = Self { source, radio, users, operator: Mutex::default() };
+        let world = Self { source, radio, realtime: layout.realtime, users, operator: Mutex::default() };
         world
             .source
             .distinct_users()

@@ -7,7 +7,7 @@ use csiloop_proto::v1;
 use csiloop_proto::v1::base_station_client::BaseStationClient;
 use csiloop_proto::v1::emulator_client::EmulatorClient;
 use csiloop_scenarios::Scenario;
-use csiloop_service::{Address, ConnectOptions, Connection, Connector, cause};
+use csiloop_service::{Address, ConnectOptions, Connection, Connector, cause, run_only_when_idle};
 use tonic::{Status, Streaming};
 
 use crate::{ScoredBlock, Scorer};
@@ -131,7 +131,12 @@ impl Feed {
                     let truth =
                         self.emulator.get_truth(request).await.map_err(Peer::Emulator.blame())?.into_inner();
                     let mut scorer = std::mem::take(&mut self.scorer);
-                    let scoring = tokio::task::spawn_blocking(move || (scorer.add(part, truth), scorer));
+                    let scoring = tokio::task::spawn_blocking(move || {
+                        if part.layout.as_ref().is_some_and(|layout| layout.realtime) {
+                            run_only_when_idle();
+                        }
+                        (scorer.add(part, truth), scorer)
+                    });
                     let scored;
                     (scored, self.scorer) = scoring.await.expect("scoring does not panic");
                     scored

@@ -6,14 +6,14 @@ mod program;
 mod retry;
 mod server;
 mod socket;
+mod threads;
 
 pub use access::Tokens;
 pub use client::{Address, CellAddresses, ConnectOptions, Connection, Connector};
-pub use program::{
-    BadInput, LogOptions, Serving, Shutdown, lower_thread_priority, parse_and_run, random_bits, run_program,
-};
+pub use program::{BadInput, LogOptions, Serving, Shutdown, parse_and_run, random_bits, run_program};
 pub use retry::{Retry, cause, code_name};
 pub use server::{ListenOptions, Listener, Replies, metrics_route, replies};
+pub use threads::{lower_thread_priority, run_only_when_idle, start_a_worker_on_each_core};
 
 /// Where a base station listens unless told otherwise.
 pub const DEFAULT_BASE_STATION: &str = "127.0.0.1:50051";

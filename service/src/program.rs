@@ -135,15 +135,6 @@ fn shutdown_on_signal() -> std::io::Result<Shutdown> {
     Ok(shutdown)
 }
 
-/// Lets the cell's threads go first. On Linux it affects this thread and those that it starts;
-/// elsewhere it does nothing.
-pub fn lower_thread_priority() {
-    #[cfg(target_os = "linux")]
-    if let Err(error) = rustix::process::setpriority_process(Some(rustix::thread::gettid()), 15) {
-        tracing::debug!(%error, "cannot lower a thread's priority");
-    }
-}
-
 /// Bits that nobody can predict, for secrets and jitter. Never for the simulation.
 pub fn random_bits() -> u64 {
     getrandom::u64().expect("the operating system supplies random numbers")

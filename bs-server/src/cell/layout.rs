@@ -1,7 +1,7 @@
 //! The cell's sizes, from its settings and from the file that the emulator replays.
 
 use csiloop_proto::{Malformed, limits, require, samples, v1};
-use csiloop_scenarios::CellSettings;
+use csiloop_scenarios::{CellSettings, Pace};
 
 /// Adopts the file's sizes where the settings give none. The emulator refuses those that do not fit.
 pub fn layout_for(settings: &CellSettings, file: &v1::Description) -> Result<v1::CellLayout, Malformed> {
@@ -26,5 +26,6 @@ pub fn layout_for(settings: &CellSettings, file: &v1::Description) -> Result<v1:
         block_seconds: settings.block_ms / 1e3,
         block_slots: settings.block_slots as u32,
         cycle_blocks: settings.cycle_blocks,
+        realtime: settings.pace == Some(Pace::Realtime),
     })
 }

@@ -11,6 +11,8 @@ use super::{Cell, Phase, User};
 
 /// Channels per part of a report, in bytes: well within the 4 MiB that gRPC clients take by default.
 const PART_BYTES: usize = 2 << 20;
+/// In real time, few enough that feedback does not wait long behind one part.
+const REALTIME_PART_BYTES: usize = 256 << 10;
 
 /// A finished block.
 #[derive(Clone, Debug)]
@@ -77,10 +79,12 @@ impl BlockOutcome {
 
     /// The report with its channels, in parts that each fit a message.
     pub fn into_parts(mut self) -> impl ExactSizeIterator<Item = v1::BlockReport> + Send {
+        let realtime = self.report.layout.as_ref().is_some_and(|layout| layout.realtime);
+        let part_bytes = if realtime { REALTIME_PART_BYTES } else { PART_BYTES };
         let per_part = if self.channels.is_empty() {
             usize::MAX
         } else {
-            (PART_BYTES / self.channel_bytes().max(1)).max(1)
+            (part_bytes / self.channel_bytes().max(1)).max(1)
         };
         let mut users = std::mem::take(&mut self.report.users).into_iter();
         let parts = users.len().div_ceil(per_part).max(1);
