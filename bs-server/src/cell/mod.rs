@@ -246,8 +246,11 @@ impl Cell {
     }
 
     fn estimate(&mut self) -> Vec<v1::Transmission> {
-        let unsettled: Vec<&mut User> = self.users.values_mut().filter(|user| user.is_unsettled()).collect();
-        unsettled.into_par_iter().with_max_len(1).for_each(|user| user.estimate(&self.shared));
+        let mut unsettled: Vec<&mut User> =
+            self.users.values_mut().filter(|user| user.is_unsettled()).collect();
+        // A hard channel takes longest, and should not be left for one core to finish alone.
+        unsettled.sort_by(|a, b| b.last_nmse.total_cmp(&a.last_nmse));
+        unsettled.into_iter().par_bridge().for_each(|user| user.estimate(&self.shared));
         self.requested_pilots().into_iter().collect()
     }
 

@@ -26,6 +26,8 @@ pub(super) struct Context {
 
 pub(super) struct User {
     pub listener: v1::Listener,
+    /// The predicted NMSE of the last estimate.
+    pub last_nmse: f64,
     state: UserState,
     memory: Option<Memory>,
     /// G₀ of the next acquisition.
@@ -55,6 +57,7 @@ impl User {
     pub fn new(listener: v1::Listener) -> Self {
         Self {
             listener,
+            last_nmse: 1.0,
             state: UserState::Waiting,
             memory: None,
             acquisition_slots: None,
@@ -282,6 +285,7 @@ impl User {
             ..Default::default()
         };
         let Some(verdict) = job.verdict else { return (report, None) };
+        self.last_nmse = verdict.estimate.predicted_nmse;
         if self.state == UserState::Acquisition {
             self.failed_nmse = (!verdict.estimate.reliable).then_some(verdict.estimate.predicted_nmse);
             self.acquisition_slots =

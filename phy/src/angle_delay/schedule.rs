@@ -6,8 +6,9 @@
 /// The settings of one run of [`Turbo`](super::turbo::Turbo).
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Schedule {
-    /// The usual number of rounds. Up to three times as many run while the misfit falls quickly.
+    /// The usual number of rounds, and the most that run while the misfit falls quickly.
     pub rounds: usize,
+    pub most_rounds: usize,
     /// The steps that each round is cut into. More than one serve coherent pilots.
     pub steps: usize,
     /// The share of a correction that is applied in the first round, and in the later ones. A whole
@@ -30,6 +31,7 @@ pub(super) struct Schedule {
 impl Schedule {
     pub const ACQUISITION: Self = Self {
         rounds: 16,
+        most_rounds: 48,
         steps: 1,
         first_damping: 0.86,
         damping: 0.81,
@@ -42,16 +44,17 @@ impl Schedule {
     };
 
     pub const TRACKING: Self = Self {
-        rounds: 4,
+        rounds: 3,
+        most_rounds: 7,
         steps: 1,
-        first_damping: 0.83,
-        damping: 0.73,
+        first_damping: 1.0,
+        damping: 0.8,
         margin: 1.2,
-        freedom: 1.04,
+        freedom: 1.02,
         planar_freedom: 0.0,
-        hurdle: 1.2,
-        first_search: 2,
-        search_interval: 4,
+        hurdle: 1.0,
+        first_search: 1,
+        search_interval: 8,
     };
 
     pub fn searches_in(self, round: usize) -> bool {

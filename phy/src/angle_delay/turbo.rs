@@ -100,7 +100,7 @@ impl Turbo {
         let start = sensing.compare_with_zero().max(1e-9);
         let mut now = Outcome { misfit: start, load: 0.0, slope: 0.0 };
         let (mut least, mut brake, mut margin) = (start, 1.0, schedule.margin);
-        for round in 0..3 * schedule.rounds {
+        for round in 0..schedule.most_rounds {
             let before = now.misfit;
             let damping = match round {
                 0 => schedule.first_damping,
