@@ -200,3 +200,11 @@ fn the_rate_from_the_truth_is_the_rate_at_the_sinr_that_the_ues_measure() {
     // A UE also counts its gain's error from subcarrier to subcarrier, so it measures a little less.
     assert!(gaps.len() >= 12 && gaps.iter().all(|gap| (0.0..1.0).contains(gap)), "{gaps:?}");
 }
+
+#[test]
+fn tracking_on_fewer_slots_than_beams_does_not_forget_what_the_support_missed() {
+    let (_, blocks) = dsamp("channel = 'one-ring'; users = 8; blocks = 5; slots = 8; tracking_slots = 3");
+    let tracked = blocks[1..].concat();
+    let is_close = |row: &&Row| (row.nmse_db.unwrap() - row.predicted_nmse_db.unwrap()).abs() <= 3.0;
+    assert!(tracked.iter().filter(is_close).count() >= tracked.len() * 9 / 10);
+}

@@ -158,7 +158,8 @@ section! {
         data_subcarriers: usize = 16, "N" in 1..=4096;
         /// The sample of the data slots that is simulated, after the reference slot
         data_slots: usize = 4, "N" in 1..=255;
-        /// Simulate data in every Nth block, and score those [default: 1, and about 128 at the realtime pace]
+        /// Simulate data in every Nth block, and score those [default: 1. At the realtime pace, a tenth of a
+        /// run's blocks up to 512, or 128 without an end]
         sample_every: Option<u64> = None, "N" in 1..=1_000_000;
     }
 }
@@ -221,7 +222,7 @@ impl CellSettings {
             (2..=*period).all(|factor| !(period.is_multiple_of(factor) && cycle.is_multiple_of(factor)))
         };
         let least = if self.pace == Some(Pace::Realtime) {
-            blocks.map_or(128, |blocks| (blocks / 10).clamp(1, 128))
+            blocks.map_or(128, |blocks| (blocks / 10).clamp(1, 512))
         } else {
             1
         };

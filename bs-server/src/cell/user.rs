@@ -94,7 +94,7 @@ impl User {
         Some(match &self.memory {
             _ if self.state == UserState::Absent => return None,
             Some(Memory::AngleDelay { slots, .. }) if adaptive || !cycle_starts => Need::Common(*slots),
-            Some(Memory::Beams { support, noise_to_signal }) if !cycle_starts => {
+            Some(Memory::Beams { support, noise_to_signal, .. }) if !cycle_starts => {
                 Need::Beams { support, noise_to_signal: *noise_to_signal }
             }
             Some(Memory::Silence) if !cycle_starts => Need::Common(1),

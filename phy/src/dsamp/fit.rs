@@ -22,6 +22,8 @@ pub struct SparseFit {
     pub explains_feedback: bool,
     /// The error that the residual and the noise suggest, relative to the channel's energy.
     pub predicted_nmse: f64,
+    /// The part of that error which lies outside the support. Without a spare slot it does not show, and is 0.
+    pub missed_share: f64,
     /// Passes through lines 7 to 22 of Algorithm 2.
     pub iterations: usize,
     /// Complex multiplications done, per subcarrier.
@@ -91,6 +93,7 @@ impl<'a> Normalised<'a> {
         gains.scale((observation.power / observation.pilots.power()).sqrt() as f32);
         SparseFit {
             predicted_nmse: if support.is_empty() { 1.0 } else { error / observation.signal_power() },
+            missed_share: (missed / observation.signal_power()).min(1.0),
             channel: observation.pilots.array().combine_beams(&support, &gains),
             reached: support.clone(),
             support,

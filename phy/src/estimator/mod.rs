@@ -107,6 +107,8 @@ pub enum Memory {
         support: Vec<usize>,
         /// The noise power over the channel's energy per subcarrier.
         noise_to_signal: f64,
+        /// The share of the channel's energy that lay outside the support, when that was last measured.
+        missed_share: f64,
     },
     /// The angle-delay estimator's power map and last estimate.
     AngleDelay {
@@ -185,7 +187,9 @@ impl Engine {
         match memory {
             // The wide margin keeps a blocked user from costing the cell an acquisition by chance.
             Memory::Silence => Verdict { lost: !observation.is_silent(4.5), ..Verdict::silence(observation) },
-            Memory::Beams { support, .. } => self.track_support(observation, goal, support),
+            Memory::Beams { support, missed_share, .. } => {
+                self.track_support(observation, goal, support, *missed_share)
+            }
             Memory::AngleDelay { .. } if observation.is_silent(1.0) => Verdict::silence(observation),
             Memory::AngleDelay { state, .. } => self.track_angle_delay(observation, goal, state),
         }

@@ -50,9 +50,20 @@ impl Engine {
         observation: &Observation,
         goal: Goal,
         support: &[usize],
+        missed_share: f64,
     ) -> Verdict {
-        let fit = self.dsamp.fit_support(observation, support);
         let freedom = observation.subcarriers() * observation.slots().saturating_sub(support.len());
+        let fit = if freedom > 0 {
+            self.dsamp.fit_support(observation, support)
+        } else {
+            // An exact fit leaves no residual, so what the support missed before is taken to be noise.
+            let power = observation.noise.power + missed_share * observation.signal_power();
+            let disturbed = Observation { noise: Noise { power, ..observation.noise }, ..*observation };
+            let mut fit = self.dsamp.fit_support(&disturbed, support);
+            fit.predicted_nmse = missed_share + (1.0 - missed_share) * fit.predicted_nmse;
+            fit.missed_share = missed_share;
+            fit
+        };
         let holds =
             freedom > 0 && fit.residual_energy <= observation.noise.energy_limit(freedom, CHANGE_DEVIATIONS);
         let enough = goal.target_nmse.map_or(holds, |target| freedom > 0 && fit.predicted_nmse <= target);
@@ -80,7 +91,7 @@ impl BeamPilots {
         let mut error = noise.power * noise_gain;
         let mut energy = (channel.energy() / samples.subcarriers() as f64 - error).max(1e-3 * error);
 
-        let mut holds = true;
+        let (mut holds, mut missed_share) = (true, 0.0);
         if let Some(spare) = spare {
             let mut residual = channel.receive(spare.pilots.slots());
             residual.add_scaled(spare.samples, Complex32::new(-1.0, 0.0));
@@ -92,12 +103,14 @@ impl BeamPilots {
             let excess = (residual.energy() - expected.energy_limit(count, 2.0)).max(0.0) / count as f64;
             error += excess;
             energy = if holds { energy } else { spare.signal_power() };
+            missed_share = (excess / spare.signal_power()).min(1.0);
         }
         let predicted_nmse = if energy > 0.0 { error / energy } else { 1.0 };
         let reliable =
             goal.target_nmse.map_or(holds && predicted_nmse < 1.0, |target| predicted_nmse <= target);
         let noise_to_signal = noise.power / energy.max(f64::MIN_POSITIVE);
-        let verdict = sparse_verdict(channel, support.to_vec(), predicted_nmse, reliable, noise_to_signal);
+        let memory = Memory::Beams { support: support.to_vec(), noise_to_signal, missed_share };
+        let verdict = sparse_verdict(channel, support.to_vec(), predicted_nmse, reliable, memory);
         Verdict { lost: !reliable, ..verdict }.finite()
     }
 }
@@ -106,9 +119,11 @@ fn from_fit(observation: &Observation, fit: SparseFit, passed: bool) -> Verdict 
     // An estimate that expects to be worse than zero is of no use, whatever test it passed.
     let reliable = passed && fit.predicted_nmse < 1.0;
     let noise_to_signal = observation.noise.power / observation.signal_power();
+    let memory =
+        Memory::Beams { support: fit.support.clone(), noise_to_signal, missed_share: fit.missed_share };
     Verdict {
         start: fit.reached,
-        ..sparse_verdict(fit.channel, fit.support, fit.predicted_nmse, reliable, noise_to_signal)
+        ..sparse_verdict(fit.channel, fit.support, fit.predicted_nmse, reliable, memory)
     }
 }
 
@@ -117,17 +132,13 @@ fn sparse_verdict(
     support: Vec<usize>,
     predicted_nmse: f64,
     reliable: bool,
-    noise_to_signal: f64,
+    memory: Memory,
 ) -> Verdict {
     Verdict {
         more_slots: 0,
         lost: false,
         start: Vec::new(),
-        memory: if support.is_empty() {
-            Memory::Silence
-        } else {
-            Memory::Beams { support: support.clone(), noise_to_signal }
-        },
+        memory: if support.is_empty() { Memory::Silence } else { memory },
         estimate: Estimate { channel, predicted_nmse, reliable, estimator: Some(Estimator::Dsamp), support },
     }
 }
