@@ -119,3 +119,12 @@ def test_real_pilots_give_the_estimates_of_their_complex_form(tmp_path):
         files = ["--pilots", tmp_path / "s.npy", "--feedback", tmp_path / "r.npy", "--out", tmp_path / "h.npy"]
         csiloop("estimate", *files, "--noise-power", 1e-6)
         assert np.abs(np.load(tmp_path / "h.npy") - channel).max() < 1e-2
+
+
+def test_antennas_without_pilots_count_as_error(tmp_path):
+    pilots, channel = np.tile(np.eye(32)[::4], (16, 1, 1)), np.exp(2j * np.pi * 0.17 * np.arange(32))
+    np.save(tmp_path / "s.npy", pilots)
+    np.save(tmp_path / "r.npy", pilots @ channel)
+    files = ["--pilots", tmp_path / "s.npy", "--feedback", tmp_path / "r.npy", "--out", tmp_path / "h.npy"]
+    result = csiloop("estimate", *files, "--noise-power", 1e-3, "--estimator", "angle-delay")
+    assert result["unreliable"] == 1 and result["predicted_nmse_db"] >= db(0.75) - 1e-3

@@ -71,7 +71,7 @@ impl<Stream> Roster<Stream> {
         };
         let full = || {
             Status::resource_exhausted(format!(
-                "the cell has room for user numbers below {}, and none to give",
+                "the cell has room for {} users, numbered from 0, and none for this one",
                 self.capacity
             ))
         };

@@ -102,7 +102,7 @@ impl Options {
         let mut scenario = self.scenario.load().map_err(BadInput::wrap)?;
         if let Some(earlier) = self.out.as_deref().and_then(Record::earlier_in).filter(|_| !self.overwrite) {
             return Err(BadInput::wrap(format!(
-                "{} is from an earlier run: give another --out, or --overwrite",
+                "{} is there already: give another --out, or --overwrite to replace it",
                 earlier.display()
             )));
         }

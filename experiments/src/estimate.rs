@@ -15,7 +15,7 @@ use rayon::prelude::*;
 use serde_json::json;
 
 use crate::baselines::{Baseline, Sensing};
-use crate::export::written;
+use crate::export::{spare_inputs, written};
 use crate::{Outcome, go_on, progress_bar};
 
 /// Estimates held in memory before they are written.
@@ -169,6 +169,7 @@ impl EstimateOptions {
                 "--target-nmse-db cannot be {db}: use a number from -80 to 0"
             )));
         }
+        spare_inputs(&self.out, [self.pilots.as_path(), &self.feedback])?;
         let book = self.read_pilots()?;
         let (subcarriers, slots, antennas) =
             (book.all().subcarriers(), book.slots().len(), book.all().array().antennas());
@@ -254,6 +255,20 @@ impl EstimateOptions {
             return Err(BadInput::wrap(format!(
                 "the pilots in {file} are all zeros: `csiloop pilots` writes usable ones"
             )));
+        }
+        let is_silent = |&antenna: &usize| {
+            pilots
+                .values
+                .iter()
+                .skip(antenna)
+                .step_by(antennas)
+                .all(|value| value.re == 0.0 && value.im == 0.0)
+        };
+        let silent = (0..antennas).filter(is_silent).count();
+        if silent > 0 {
+            tracing::warn!(
+                "{silent} of the {antennas} antennas send no pilot: their channel is a guess, which the feedback cannot check"
+            );
         }
         Ok(PilotBook::from_row_major(array, subcarriers, &pilots.values))
     }

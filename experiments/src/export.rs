@@ -23,6 +23,7 @@ pub struct ChannelWriter {
 impl ChannelWriter {
     /// For all users and blocks of a scenario that has been through [`resolve`].
     pub fn create(path: &Path, scenario: &Scenario, subcarriers: usize) -> anyhow::Result<Self> {
+        spare_inputs(path, scenario.replay.channel_file.as_deref())?;
         let (users, blocks) = (scenario.run.users.unwrap_or(0), scenario.run.blocks.unwrap_or(0) as usize);
         let shape = [users, blocks, subcarriers, scenario.cell.array_or_default().antennas()];
         Ok(Self { writer: TensorWriter::create(path, "H", &shape).map_err(Source::blame)?, shape })
@@ -85,6 +86,18 @@ impl ChannelsOptions {
         writer.finish()?;
         Ok(written(&self.out, &shape, "user, block, subcarrier, antenna"))
     }
+}
+
+/// Refuses an output that would replace one of the inputs.
+pub(crate) fn spare_inputs<'a>(out: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> anyhow::Result<()> {
+    let Ok(target) = out.canonicalize() else { return Ok(()) };
+    if inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == target)) {
+        return Err(BadInput::wrap(format!(
+            "{} is also an input, and would be lost: write to another file",
+            out.display()
+        )));
+    }
+    Ok(())
 }
 
 pub(crate) fn written(path: &Path, shape: &[usize], axes: &str) -> Outcome {

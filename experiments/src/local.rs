@@ -28,7 +28,7 @@ pub fn resolve(scenario: &mut Scenario, file: &v1::Description) -> anyhow::Resul
         *scenario.run.blocks.get_or_insert(if file.blocks > 0 { file.blocks } else { RunSettings::BLOCKS });
     if file.users > 0 && users > file.users as usize {
         return Err(BadInput::wrap(format!(
-            "{users} users were asked for, but the channel file has {}: lower --users",
+            "the scenario or --users asks for {users} users, but the channel file has {}: give --users at most that",
             file.users
         )));
     } else if users > room {

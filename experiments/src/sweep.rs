@@ -132,6 +132,12 @@ impl SweepOptions {
                 "{runs} runs exceed the limit of {MAX_RUNS}: vary less at once"
             )));
         }
+        let mut varied: Vec<&str> =
+            self.vary.iter().flat_map(|axis| axis.settings(0)).map(|(key, _)| key).collect();
+        varied.sort_unstable();
+        if let Some([key, _]) = varied.array_windows().find(|[a, b]| a == b) {
+            return Err(BadInput::wrap(format!("{key} is varied twice: give all its values to one --vary")));
+        }
         let measured = self.measure(runs, &names, shutdown)?;
 
         write_svg(
@@ -145,8 +151,12 @@ impl SweepOptions {
         });
         let intervals =
             drawn.iter().flat_map(|&index| ["low", "high"].map(|end| format!("{}_ci95_{end}", names[index])));
-        let header: Vec<String> =
-            keys.chain(["repeats".to_owned()]).chain(names.iter().cloned()).chain(intervals).collect();
+        let header: Vec<String> = keys
+            .clone()
+            .chain(["repeats".to_owned()])
+            .chain(names.iter().cloned())
+            .chain(intervals)
+            .collect();
         let row =
             |run: &Measured| -> Vec<String> {
                 let ends = drawn.iter().flat_map(|&index| {
@@ -163,11 +173,7 @@ impl SweepOptions {
             };
         write_csv(&self.out.join("sweep.csv"), [header].into_iter().chain(measured.iter().map(row)))?;
 
-        let headings = self
-            .vary
-            .iter()
-            .map(|axis| axis.key.as_str())
-            .chain(drawn.iter().map(|&index| names[index].as_str()));
+        let headings: Vec<String> = keys.chain(drawn.iter().map(|&index| names[index].clone())).collect();
         let shown = |y: f64| match y.abs() {
             _ if y.is_nan() => "-".to_owned(),
             size if size > 0.0 && size < 0.1 => format!("{y:.1e}"),
@@ -185,7 +191,9 @@ impl SweepOptions {
                 .vary
                 .iter()
                 .zip(self.values(run))
-                .map(|(axis, value)| (axis.key.clone(), value.into()))
+                .map(|(axis, value)| {
+                    (axis.key.clone(), value.parse().map_or_else(|_| value.into(), Value::Number))
+                })
                 .collect();
             let results: Map<String, Value> =
                 names.iter().cloned().zip(run.points.iter().map(|point| point.y.into())).collect();
@@ -194,7 +202,7 @@ impl SweepOptions {
         Ok(Outcome {
             text: format!(
                 "{}wrote sweep.svg and sweep.csv to {}",
-                table(&headings.map(|name| (name, Align::Right)).collect::<Vec<_>>(), &lines),
+                table(&headings.iter().map(|name| (name.as_str(), Align::Right)).collect::<Vec<_>>(), &lines),
                 self.out.display()
             ),
             json: json!({ "points": measured.iter().map(entry).collect::<Vec<_>>() }),

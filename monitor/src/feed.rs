@@ -85,6 +85,12 @@ impl Peers {
         Ok(Feed { parts, emulator: self.emulator.clone(), scorer: Scorer::default() })
     }
 
+    /// The text of the emulator's scenario.
+    pub(crate) async fn channel_settings(&self) -> Result<String, PeerError> {
+        let answer = self.emulator.clone().get_scenario(v1::GetScenarioRequest {}).await;
+        Ok(answer.map_err(Peer::Emulator.blame())?.into_inner().toml)
+    }
+
     /// The emulator's channels, under the base station's settings.
     pub(crate) async fn scenario(&self) -> Result<Scenario, PeerError> {
         let parse = |text: &str, peer: Peer| {
@@ -92,13 +98,7 @@ impl Peers {
                 .map_err(|error| peer.blame()(Status::failed_precondition(error.to_string())))
         };
         let status = self.status().await?;
-        let channels = self
-            .emulator
-            .clone()
-            .get_scenario(v1::GetScenarioRequest {})
-            .await
-            .map_err(Peer::Emulator.blame())?;
-        let mut scenario = parse(&channels.get_ref().toml, Peer::Emulator)?;
+        let mut scenario = parse(&self.channel_settings().await?, Peer::Emulator)?;
         let channel_seed =
             std::mem::replace(&mut scenario.cell, parse(&status.settings_toml, Peer::BaseStation)?.cell).seed;
         if std::mem::replace(&mut scenario.cell.seed, channel_seed) != channel_seed {

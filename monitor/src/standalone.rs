@@ -27,10 +27,14 @@ pub struct Options {
     access: ListenOptions,
 }
 
-/// One record for each life of the base station.
+/// No emulator is replaced within a shorter pause between two blocks.
+const RESTART_SECONDS: f64 = 0.02;
+
+/// One record for each life of the base station, and each scenario of its emulator.
 struct Recorder {
     folder: Option<PathBuf>,
     current: Option<Record>,
+    channel_settings: String,
     /// The last block, and its time.
     last: Option<(u64, f64)>,
 }
@@ -39,6 +43,13 @@ impl Recorder {
     async fn add(&mut self, mut block: ScoredBlock, peers: &Peers) -> anyhow::Result<()> {
         let Some(folder) = self.folder.clone() else { return Ok(()) };
         let now = (block.report.block, block.report.elapsed_seconds);
+        if self.last.is_none_or(|last| (now.1 - last.1).abs() > RESTART_SECONDS) {
+            let settings = peers.channel_settings().await?;
+            if settings != self.channel_settings {
+                self.finish()?;
+                self.channel_settings = settings;
+            }
+        }
         match self.last {
             Some(last) if now.0 <= last.0 || now.1 < last.1 => self.finish()?,
             // Blocks also go by while the monitor is cut off.
@@ -77,7 +88,7 @@ impl Options {
         tracing::info!("the dashboard is at {}", listener.url());
         let dashboard = Dashboard::new(peers.clone());
         let folder = self.out.clone().filter(|folder| !folder.is_empty()).map(PathBuf::from);
-        let mut recorder = Recorder { folder, current: None, last: None };
+        let mut recorder = Recorder { folder, current: None, channel_settings: String::new(), last: None };
 
         let result = tokio::select! {
             result = dashboard.clone().serve(listener, shutdown) => result,

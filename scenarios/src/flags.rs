@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches, value_parser};
 use toml::Table;
 
-use crate::keys::{Key, Section};
+use crate::keys::{GUESSES, Key, Section};
 use crate::{CellSettings, ReplaySettings, RunSettings, Scenario, ScenarioError, UserSettings};
 
 /// The flags of the settings that the base station owns.
@@ -47,6 +47,18 @@ impl<const FLAGS: u8> ScenarioArgs<FLAGS> {
         };
         overrides().try_for_each(|(name, text)| scenario.set(name, text))?;
         scenario.cell.check()?;
+        if FLAGS == EVERYTHING
+            && !given("users")
+            && let Some((named, users)) = scenario.user_beyond_the_run()
+        {
+            tracing::warn!("the scenario names user {named}, but its {users} users are numbered from 0");
+        }
+        if given("snr_db") && scenario.replay.noise_floor_db.is_some() {
+            tracing::warn!("snr_db has no effect beside noise_floor_db");
+        }
+        if given("quantiser") && scenario.cell.feedback_bits.is_none() {
+            tracing::warn!("quantiser has no effect without feedback_bits");
+        }
         if let Some(file) = &mut scenario.replay.channel_file {
             *file = std::path::absolute(&file).unwrap_or_else(|_| file.clone());
             if file.to_str().is_none() {
@@ -107,7 +119,11 @@ impl<const FLAGS: u8> Args for ScenarioArgs<FLAGS> {
                 flag
             }
         });
-        command.arg(source).args(flags)
+        let guesses = GUESSES.map(|(name, cure)| {
+            let refuse = move |_: &str| Err::<String, _>(format!("there is no such flag; {cure}"));
+            Arg::new(name).long(name.replace('_', "-")).hide(true).value_parser(refuse)
+        });
+        command.arg(source).args(flags).args(guesses)
     }
 
     fn augment_args_for_update(command: Command) -> Command {

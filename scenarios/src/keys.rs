@@ -63,7 +63,16 @@ pub(crate) fn canonical(key: &str) -> String {
     key.trim().to_lowercase().replace('-', "_")
 }
 
+/// Names that people try, and whose nearest valid key would mislead them.
+pub(crate) const GUESSES: [(&str, &str); 2] = [
+    ("antennas", "set `array`, such as ula:32"),
+    ("pilot_slots", "set `slots` for acquisition, and `tracking_slots` for tracking"),
+];
+
 pub(crate) fn unknown<'a>(name: &str, valid: impl Iterator<Item = &'a str>) -> String {
+    if let Some((_, cure)) = GUESSES.iter().find(|(guess, _)| *guess == name) {
+        return format!("unknown setting `{name}`; {cure}");
+    }
     let likeness =
         |key: &&str| strsim::jaro_winkler(name, key) + strsim::normalized_damerau_levenshtein(name, key);
     let nearest = valid.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default();

@@ -137,6 +137,13 @@ impl Event {
 }
 
 impl Scenario {
+    /// The highest user that a group or event names, and the run's users, if that one is not among them.
+    pub(crate) fn user_beyond_the_run(&self) -> Option<(usize, usize)> {
+        let groups = self.groups.iter().chain(self.events.iter().map(|event| &event.group));
+        let last = groups.flat_map(|group| group.users.boundaries()).max()? as usize - 1;
+        self.run.users.filter(|&users| last >= users).map(|users| (last, users))
+    }
+
     /// A user's life. The first epoch is from block 0, before any event.
     pub fn timeline(&self, user: u32) -> Vec<Epoch> {
         let mut settings = self.user.clone();

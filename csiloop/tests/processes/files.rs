@@ -64,6 +64,11 @@ fn estimate_reaches_the_oracle_at_any_scale() {
     assert!(refusal("--feedback h.npy --noise-power 1").contains("[..., 64, 15]"));
     assert!(refusal("--feedback r.mat --noise-power -1").contains("--noise-power is -1"));
     assert!(refusal("--feedback r.mat --noise-power 1 --estimator omp").contains("--sparsity"));
+    assert!(
+        folder
+            .refusal("estimate --pilots s.npy --feedback r.mat --noise-power 1 --out r.mat", 2)
+            .contains("also an input")
+    );
     save(&folder, "nan.npy", &[64, 15], &[Complex32::ONE, Complex32::new(f32::NAN, 0.0)]);
     assert!(refusal("--feedback nan.npy --noise-power 1").contains("NaN"));
 }
@@ -81,6 +86,7 @@ fn replaying_an_export_gives_the_estimates_of_the_live_model() {
     let said = folder.refusal("run --channel-file h.mat --subcarriers 64", 2);
     assert!(said.contains("24 subcarriers") && said.contains("64"), "{said}");
     assert!(folder.refusal("run --channel-file h.mat --users 4", 2).contains("has 3"));
+    assert!(folder.refusal("run --channel-file h.mat --save-estimates ./h.mat", 2).contains("also an input"));
 }
 
 #[test]
@@ -151,6 +157,9 @@ fn a_sweep_has_a_point_per_setting_and_agrees_with_run() {
             && folder.text("out/sweep.svg").contains("feedback_bits = none")
     );
     assert!(folder.refusal("sweep --vary snr=1 --out out", 2).contains("`snr_db`"));
+    assert!(
+        folder.refusal("sweep --vary slots=4 --vary pilot_slots=3 --out out", 2).contains("varied twice")
+    );
     folder.refusal("sweep --channel cdl-d --vary angular_spread_deg=5,80 --out refused", 2);
     assert!(!folder.path("refused").exists());
 }

@@ -122,9 +122,9 @@ fn a_file_that_cannot_grow_is_a_clear_error_and_keeps_its_rows() {
 }
 
 #[test]
-fn a_monitor_keeps_names_as_text_and_starts_a_new_record_with_the_base_station() {
+fn a_monitor_keeps_names_as_text_and_starts_a_new_record_with_another_cell() {
     let (testbed, folder, name) = (Testbed::new(), Folder::new(), "=cmd|\"<b>,x");
-    let (base_station, _emulator) = (testbed.base_station(""), testbed.channel_emulator(""));
+    let (base_station, emulator) = (testbed.base_station(""), testbed.channel_emulator(""));
     let _ue = Program::spawn(
         command(&format!("ue-client --bs {} --emulator {}", testbed.bs, testbed.emulator))
             .args(["--name", name]),
@@ -140,6 +140,10 @@ fn a_monitor_keeps_names_as_text_and_starts_a_new_record_with_the_base_station()
     drop(base_station);
     let _base_station = testbed.base_station("");
     has_rows(&folder, "record/2", 3);
+    drop(emulator);
+    let _emulator = testbed.channel_emulator("--snr-db 13");
+    has_rows(&folder, "record/3", 3);
+    assert!(folder.text("record/3/scenario.toml").contains("snr_db = 13"));
     monitor.signal("TERM");
     assert_eq!(monitor.exit_status(30), Some(0));
 

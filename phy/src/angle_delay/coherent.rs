@@ -59,7 +59,17 @@ pub(super) fn acquire(
     }
     let (nmse, scale) = validation.map_or((1.0, BLIND_SCALE), |(nmse, scale)| (nmse, scale.max(LEAST_SCALE)));
     turbo.estimate.scale(scale);
-    nmse
+    // The slots held out say nothing about an antenna that no slot uses.
+    let unseen = silent_share(slots);
+    nmse + unseen * (1.0 - nmse).max(0.0)
+}
+
+fn silent_share(slots: &[Channel]) -> f32 {
+    let mut silent = vec![true; slots[0].columns()];
+    for slot in slots {
+        silent.iter_mut().zip(slot.column_energies()).for_each(|(silent, energy)| *silent &= energy == 0.0);
+    }
+    silent.iter().filter(|&&silent| silent).count() as f32 / silent.len() as f32
 }
 
 /// Estimates from most slots. Returns the NMSE on the others, and the scale that suits them best.
