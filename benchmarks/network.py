@@ -2,8 +2,10 @@
 
 import subprocess
 from collections.abc import Iterator
+from operator import itemgetter
+from pathlib import Path
 
-from common import Row, Usage, csiloop, executable, measure, watched
+from common import Row, csiloop, executable, measure, watched
 
 MB = 1e6
 
@@ -50,28 +52,36 @@ def unary() -> Iterator[Row]:
     )
 
 
-def paced(scenario: str, users: int, blocks: int, runs: int) -> tuple[list[float], Usage]:
-    """The share of late blocks in each run, ascending, and what the last run used."""
-    usages = [watched(f"run {scenario} --users {users} --blocks {blocks} --pace realtime") for _ in range(runs)]
-    return sorted(usage.result["late_blocks"] / blocks for usage in usages), usages[-1]
+def stolen_seconds() -> float:
+    """The processor time that a virtual machine's host has withheld so far."""
+    return int(Path("/proc/stat").read_text().split()[8]) / 100
+
+
+def paced(scenario: str, users: int, blocks: int) -> str:
+    return f"run {scenario} --users {users} --blocks {blocks} --pace realtime"
 
 
 def real_time() -> Iterator[Row]:
-    for scenario, users, blocks, runs in [("paper", 16, 3000, 3), ("urban", 4, 1500, 3), ("urban", 16, 300, 1)]:
-        late, usage = paced(scenario, users, blocks, runs)
-        shares, pace = ", ".join(f"{share:.1%}" for share in late), usage.result["realtime_factor"]
-        measured = f"{shares} of {blocks} blocks late; {pace:.2f} × real time; {usage.result['nmse_db']:.1f} dB"
+    for scenario, users, blocks, count in [("paper", 16, 3000, 5), ("urban", 4, 1500, 3), ("urban", 16, 300, 1)]:
+        # Not watched: reading /proc would itself make blocks late.
+        before = stolen_seconds()
+        runs = sorted((csiloop(paced(scenario, users, blocks)) for _ in range(count)), key=itemgetter("late_blocks"))
+        shares, median = ", ".join(f"{run['late_blocks'] / blocks:.1%}" for run in runs), runs[count // 2]
+        measured = (
+            f"{shares} of {blocks} blocks late; {median['realtime_factor']:.2f} × real time; "
+            f"{median['nmse_db']:.1f} dB; the host withheld {stolen_seconds() - before:.1f} s"
+        )
         work = f"`{scenario}`, {users} users, realtime pace"
-        if runs == 1:
+        if count == 1:
             yield Row(work, "", measured)
             continue
-        yield Row(work, "under 1 % late, in the median run", measured, late[runs // 2] < 0.01)
-        cpu = usage.cpu_seconds.items()
+        yield Row(work, "under 1 % late, in the median run", measured, median["late_blocks"] < 0.01 * blocks)
+        cpu = watched(paced(scenario, users, blocks)).cpu_seconds.items()
         times = (f"{role.replace('parent', 'monitor')} {1e3 * seconds / blocks:.1f}" for role, seconds in cpu)
         yield Row("its processor time per block, in ms", "", ", ".join(times))
-    for scenario, counts in [("paper", (20, 16, 12, 8, 4)), ("urban", (4, 3, 2, 1))]:
-        most = next((users for users in counts if paced(scenario, users, 1500, 1)[0][0] < 0.01), 0)
-        yield Row(f"the most users of `{scenario}` with under 1 % late", "", f"{most}, of {counts} over 1500 blocks")
+    for scenario, counts in [("paper", (20, 18, 16, 14, 12, 8)), ("urban", (4, 3, 2, 1))]:
+        most = next((users for users in counts if csiloop(paced(scenario, users, 3000))["late_blocks"] < 30), 0)
+        yield Row(f"the most users of `{scenario}` with under 1 % late", "", f"{most}, of {counts} over 3000 blocks")
 
 
 def crowd() -> Iterator[Row]:
@@ -86,11 +96,13 @@ def crowd() -> Iterator[Row]:
 
 
 def growth() -> Iterator[Row]:
-    def cost(flags: str) -> tuple[float, float]:
-        usage = max((watched(f"run {flags}") for _ in range(2)), key=lambda usage: usage.result["realtime_factor"])
-        return usage.result["blocks"] / usage.result["realtime_factor"], sum(usage.peak_bytes.values())
+    def cost(flags: str, runs: int = 2) -> tuple[float, float]:
+        usages = [watched(f"run {flags}") for _ in range(runs)]
+        seconds = sum(usage.result["blocks"] / usage.result["realtime_factor"] for usage in usages) / runs
+        return seconds, max(sum(usage.peak_bytes.values()) for usage in usages)
 
-    base = cost("--blocks 100")
+    # As many blocks in all as the long runs have, so that both meet the same noise.
+    base = cost("--blocks 100", 20)
     for work, factor, flags in [
         ("M = 256 with P = 256", 8, "--blocks 100 --array ula:256 --subcarriers 256"),
         ("ten times the blocks", 10, "--blocks 1000"),
