@@ -4,6 +4,7 @@
 //! transmissions into receptions. None of them has a socket or a clock; [`serve`] moves the messages.
 
 mod air;
+mod impairments;
 mod listeners;
 mod response;
 mod server;

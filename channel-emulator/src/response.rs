@@ -41,6 +41,13 @@ impl Response {
         }
     }
 
+    pub fn multiply_subcarriers(&mut self, factors: &[Complex32]) {
+        match self {
+            Self::Antennas(channel) => channel.multiply_subcarriers(factors),
+            Self::Beams { gains, .. } => gains.multiply_subcarriers(factors),
+        }
+    }
+
     pub fn select_subcarriers(&self, subcarriers: &[usize]) -> Self {
         match self {
             Self::Antennas(channel) => Self::Antennas(channel.select_subcarriers(subcarriers)),

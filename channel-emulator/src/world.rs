@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use tonic::Status;
 
 use crate::Source;
+use crate::impairments::{front_end, port_errors};
 use crate::response::Response;
 
 /// Changes kept per user, so that a monitor that lags still gets the truth of its block.
@@ -20,6 +21,8 @@ const REMEMBERED_CHANGES: usize = 64;
 pub struct World {
     source: Source,
     pub(crate) radio: Radio,
+    /// Of each subcarrier, from the band's centre.
+    frequencies_hz: Vec<f64>,
     ue_antennas: usize,
     pub(crate) realtime: bool,
     /// The time from a block's pilots to its data, as a share of the block.
@@ -129,9 +132,14 @@ impl World {
         let (ue_antennas, realtime) = (layout.ue_antennas(), layout.realtime);
         let room = limits::users_for(ue_antennas * subcarriers, array.antennas());
         let users = (0..room).map(|_| OnceLock::new()).collect();
+        let gapped = source.file.as_ref().and_then(|file| file.subcarrier_positions());
+        let positions = gapped.unwrap_or_else(|| (0..subcarriers).collect());
+        let span = positions.last().map_or(1, |last| last + 1);
+        let frequency = |&at: &usize| (at as f64 - (span / 2) as f64) * layout.bandwidth_hz / span as f64;
         let world = Self {
             source,
             radio,
+            frequencies_hz: positions.iter().map(frequency).collect(),
             ue_antennas,
             realtime,
             data_offset,
@@ -233,6 +241,9 @@ impl World {
             (snr_db, _) => mean_energy / from_db(snr_db.unwrap_or(epoch.settings.snr_db)),
         };
         let support = epoch.models.first().and_then(|model| model.support(block)).unwrap_or_default();
+        let seconds = (block as f64 + share) * self.radio.block_seconds;
+        let front_end = front_end(&epoch.settings, (self.seed(), user, block), seconds, &self.frequencies_hz);
+        let port_errors = port_errors(&epoch.settings, self.seed(), self.radio.array.antennas());
         let respond = |antenna: usize| {
             let mut response = match (epoch.models.get(antenna), &self.source.file) {
                 (Some(model), _) if present && !blocked => match model.beam_gains(block) {
@@ -252,13 +263,18 @@ impl World {
             if blockage_db > 0.0 {
                 response.scale(from_db(-blockage_db / 2.0) as f32);
             }
-            Ok(response)
+            front_end.iter().for_each(|factors| response.multiply_subcarriers(factors));
+            let Some(port_errors) = &port_errors else { return Ok(response) };
+            let mut channel = response.into_channel(self.radio.array);
+            channel.multiply_columns(port_errors);
+            Ok(Response::Antennas(channel))
         };
         let responses = (0..self.ue_antennas).map(respond).collect::<Result<_, Status>>()?;
         let truth = v1::UserTruth {
             user,
             noise_power,
-            support: support.into_iter().map(|beam| beam as u32).collect(),
+            // Port errors spread a sparse channel over all beams.
+            support: support.into_iter().filter(|_| port_errors.is_none()).map(|beam| beam as u32).collect(),
             snr_db: decibels(mean_energy / noise_power.max(f64::MIN_POSITIVE)),
             blockage_db,
             blocked,

@@ -18,6 +18,7 @@ impl v1::SchemeTerms {
             seed: terms.seed,
             ue_antennas: terms.ue_antennas as u32,
             max_rank: terms.max_rank as u32,
+            revision: terms.revision,
         }
     }
 
@@ -26,7 +27,13 @@ impl v1::SchemeTerms {
         let array = self.array.parse::<Array>().map_err(|error| Malformed(error.to_string()))?;
         limits::check_sizes(self.subcarriers as usize, array.antennas(), 1)?;
         require!(self.report_period > 0, "report_period is 0: use at least 1");
+        require!(
+            self.revision <= Terms::REVISION,
+            "revision {} of the reports is unknown: upgrade this program",
+            self.revision
+        );
         let mut terms = Terms::new(array, self.subcarriers as usize);
+        terms.revision = self.revision;
         (terms.report_period, terms.seed) = (self.report_period, self.seed);
         terms.ue_antennas = self.ue_antennas.max(1) as usize;
         limits::check_ue_antennas(terms.ue_antennas, terms.subcarriers, array.antennas())?;

@@ -40,6 +40,12 @@ class Settings(TypedDict, total=False):
     distance_m: float | None
     blockage_db: float
     blocked: bool
+    phase_jitter_deg: float
+    timing_jitter_ns: float
+    gain_jitter_db: float
+    frequency_offset_hz: float
+    port_error_deg: float
+    port_error_db: float
     channel_file: File | None
     variable: str | None
     axes: str | None

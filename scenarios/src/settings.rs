@@ -83,6 +83,18 @@ section! {
         blockage_db: f64 = 0.0, "DB" in 0..=200;
         /// No channel at all
         blocked: bool = false, "BOOL";
+        /// The UE adds a phase that is uniform within plus or minus this, and new in each block
+        phase_jitter_deg: f64 = 0.0, "DEG" in 0..=180;
+        /// The UE adds a delay that is uniform within plus or minus this, and new in each block
+        timing_jitter_ns: f64 = 0.0, "NS" in 0..=100_000;
+        /// The UE adds a gain that is uniform within plus or minus this, and new in each block
+        gain_jitter_db: f64 = 0.0, "DB" in 0..=40;
+        /// The offset of the UE's carrier, which turns its phase steadily
+        frequency_offset_hz: f64 = 0.0, "HZ" in -100_000..=100_000;
+        /// The RMS of the fixed phase errors of the base station's ports
+        port_error_deg: f64 = 0.0, "DEG" in 0..=180;
+        /// The RMS of the fixed gain errors of the base station's ports
+        port_error_db: f64 = 0.0, "DB" in 0..=10;
     }
 }
 

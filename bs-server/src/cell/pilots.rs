@@ -58,6 +58,10 @@ impl Cell {
             return Vec::new();
         }
         let (block, settings) = (self.shared.block, &self.shared.settings);
+        let present = self.users.values().filter(|user| user.is_present()).count();
+        self.users
+            .values_mut()
+            .for_each(|user| user.set_load(csiloop_feedback::Load::new(present, settings.streams)));
         let Some(policy) = &mut self.shared.policy else { return self.sound() };
         // A cycle starts with the first pilots in it.
         let cycle_starts = block % u64::from(settings.cycle_blocks) < settings.report_period;

@@ -81,6 +81,10 @@ impl User {
         self.job.roll_call_due.then_some(self.listener)
     }
 
+    pub fn set_load(&mut self, load: csiloop_feedback::Load) {
+        self.decoder.set_load(load);
+    }
+
     pub fn is_present(&self) -> bool {
         self.state != UserState::Absent
     }

@@ -32,7 +32,7 @@ pub use own_estimate::tracking_sounding;
 pub use predictive::predictive;
 pub use report::{Report, SideValues};
 pub use samples::RawSamples;
-pub use scheme::{Burst, Content, Csi, Decoded, Decoder, Encoder, FeedbackScheme, Returned};
+pub use scheme::{Burst, Content, Csi, Decoded, Decoder, Encoder, FeedbackScheme, Load, Returned};
 pub use sounding::Sounding;
 pub use terms::Terms;
 #[doc(hidden)]

@@ -53,6 +53,9 @@ pub trait Encoder: Send {
 
 /// The base station's end for one user, with all that it remembers.
 pub trait Decoder: Send + Sync {
+    /// Tells how busy the cell is, before each [`Self::control`].
+    fn set_load(&mut self, _load: Load) {}
+
     /// What to tell the UE with the next pilots, such as an acknowledgement: at most
     /// [`Burst::CONTROL_BYTES`].
     fn control(&self) -> Vec<u8> {
@@ -61,6 +64,23 @@ pub trait Decoder: Send + Sync {
 
     /// Reads a report, which may hold any bytes. An error ends the UE's attachment, and is told to it.
     fn decode(&mut self, burst: &Burst, report: &Report) -> Result<Decoded, FeedbackError>;
+}
+
+/// How busy a cell is. It decides what a user's second layer is worth.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Load {
+    /// The users that compete for the cell's data slots, under any scheme.
+    pub users: usize,
+    /// The most users that are served at once.
+    pub streams: usize,
+}
+
+impl Load {
+    /// So many users, of which at most `streams` are served at once.
+    pub fn new(users: usize, streams: usize) -> Self {
+        Self { users, streams }
+    }
 }
 
 /// What a report told.

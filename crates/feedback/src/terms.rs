@@ -23,11 +23,17 @@ pub struct Terms {
     pub report_period: u64,
     /// Seeds the pilots, and whatever else both ends draw alike.
     pub seed: u64,
+    /// The revision of the built-in schemes' reports and controls: the newest that both ends have. The
+    /// releases that called themselves 0.1.0 have only revision 0.
+    pub revision: u32,
     /// The scheme's own settings, by their keys in a scenario. One that is not set is missing.
     pub parameters: BTreeMap<String, String>,
 }
 
 impl Terms {
+    /// The newest [revision](Self::revision).
+    pub const REVISION: u32 = 1;
+
     /// With one-antenna UEs, a report in every block, and no parameters.
     pub fn new(array: Array, subcarriers: usize) -> Self {
         Self {
@@ -37,6 +43,7 @@ impl Terms {
             max_rank: 1,
             report_period: 1,
             seed: 0,
+            revision: Self::REVISION,
             parameters: BTreeMap::new(),
         }
     }

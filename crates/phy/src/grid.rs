@@ -7,7 +7,7 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use crate::kernels;
-use crate::simd::{ComplexLanes, Cx, LANES, dispatch, dot};
+use crate::simd::{ComplexLanes, Cx, LANES, Lanes, dispatch, dot};
 
 /// The axis of base-station antennas, ordered as [`Array`](crate::Array) says.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -137,6 +137,26 @@ impl<Axis> Grid<Axis> {
         let mut copy = self.relabelled();
         copy.scale(factor);
         copy
+    }
+
+    /// Multiplies each subcarrier by its own factor.
+    #[doc(hidden)]
+    pub fn multiply_subcarriers(&mut self, factors: &[Complex32]) {
+        assert_eq!(factors.len(), self.subcarriers);
+        for (group, factors) in kernels::from_rows(factors, 1).into_iter().enumerate() {
+            kernels::multiply(self.group_mut(group), std::iter::repeat(factors));
+        }
+    }
+
+    /// Multiplies each column by its own factor.
+    #[doc(hidden)]
+    pub fn multiply_columns(&mut self, factors: &[Complex32]) {
+        assert_eq!(factors.len(), self.columns);
+        let splat = |factor: &Complex32| ComplexLanes {
+            re: Lanes([factor.re; LANES]),
+            im: Lanes([factor.im; LANES]),
+        };
+        kernels::multiply(&mut self.data, factors.iter().map(splat).cycle());
     }
 
     /// Adds `factor·other`.

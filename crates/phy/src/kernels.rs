@@ -61,6 +61,12 @@ pub(crate) fn scale(data: &mut [ComplexLanes], factor: f32) {
     });
 }
 
+pub(crate) fn multiply(data: &mut [ComplexLanes], factors: impl Iterator<Item = ComplexLanes>) {
+    dispatch!(simd => for (entry, factor) in data.iter_mut().zip(factors) {
+        *entry = Cx::zero(simd).add_mul(entry.load(simd), factor.load(simd)).store();
+    })
+}
+
 pub(crate) fn add_scaled(data: &mut [ComplexLanes], other: &[ComplexLanes], factor: Complex32) {
     dispatch!(simd => for (entry, other) in data.iter_mut().zip(other) {
         *entry = entry.load(simd).add_mul(other.load(simd), Cx::splat(simd, factor)).store();

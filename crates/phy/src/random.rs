@@ -34,6 +34,18 @@ pub enum Purpose {
     DataNoise = 8,
     /// Monte-Carlo trials and tests.
     Trial = 9,
+    /// The jitter of a UE's phase, timing and gain.
+    FrontEnd = 10,
+    /// The fixed errors of the base station's ports.
+    PortErrors = 11,
+    /// Which reports the uplink loses.
+    ReportLoss = 12,
+    /// Which transport blocks fail.
+    BlockErrors = 13,
+    /// When files arrive.
+    Traffic = 14,
+    /// What the neighbouring sectors send.
+    Neighbours = 15,
 }
 
 /// A stream of random numbers.
