@@ -5,6 +5,7 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Duration;
 
 use csiloop_experiments::{Delegate, Job, watch_progress};
+use csiloop_service::with_live_workers;
 use indicatif::ProgressBar;
 use pyo3::prelude::*;
 
@@ -38,12 +39,13 @@ pub fn in_background<T: Send>(
         std::thread::scope(|scope| {
             let worker = scope.spawn(|| {
                 let _ending = ending;
-                session.enter(|| {
+                let watched = || {
                     watch_progress(move |bar, unit| {
                         drop(bars.send(Event::Progress(bar.clone(), unit.to_owned())))
                     });
                     work(&delegate)
-                })
+                };
+                with_live_workers(|| session.enter(watched))
             });
             attend(session, inbox);
             worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))

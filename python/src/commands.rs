@@ -10,7 +10,7 @@ use csiloop_experiments::{
     CompareOptions, Contender, EstimateOptions, LocalCell, Outcome, PilotsOptions, SweepOptions,
 };
 use csiloop_scenarios::{BASE_STATION, EVERYTHING, Scenario, ScenarioArgs};
-use csiloop_service::BadInput;
+use csiloop_service::{BadInput, keep_live_workers};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -127,7 +127,10 @@ fn block_on(session: &Session, program: impl Future<Output = anyhow::Result<()>>
     let parts = session.parts.clone();
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
-        .on_thread_start(move || parts.adopt())
+        .on_thread_start(move || {
+            parts.adopt();
+            keep_live_workers().expect("the system has room for more threads");
+        })
         .build()?;
     let result = runtime.block_on(program);
     session.failure.stop.cancel();

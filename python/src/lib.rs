@@ -4,6 +4,7 @@ mod arguments;
 mod arrays;
 mod background;
 mod commands;
+mod failure;
 mod logs;
 mod parts;
 mod session;
@@ -55,7 +56,6 @@ mod engine {
 
     #[pymodule_init]
     fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
-        super::session::note_the_process();
         module.add("VERSION", env!("CARGO_PKG_VERSION"))
     }
 }

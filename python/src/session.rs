@@ -1,31 +1,18 @@
 //! One call from Python: its plug-ins, its progress, and the first exception, which ends it.
 
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use csiloop_csi::LocalParts;
-use csiloop_service::{BadInput, Shutdown};
+use csiloop_service::{BadInput, keep_live_workers};
 use pyo3::exceptions::{PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
+use crate::failure::Failure;
 use crate::parts::{self, PlugIn};
 
 /// How often Python gets to show progress and to notice Ctrl-C.
 pub const TICK: Duration = Duration::from_millis(50);
-
-static IMPORTED_IN: OnceLock<u32> = OnceLock::new();
-
-pub fn note_the_process() {
-    IMPORTED_IN.get_or_init(std::process::id);
-}
-
-/// A fork has rayon's global pool without its threads, and would wait for them for ever.
-pub fn with_live_threads<T: Send>(work: impl FnOnce() -> anyhow::Result<T> + Send) -> anyhow::Result<T> {
-    if IMPORTED_IN.get() == Some(&std::process::id()) {
-        return work();
-    }
-    rayon::ThreadPoolBuilder::new().build()?.install(work)
-}
 
 /// What the command answers with status 2 is a `ValueError`.
 pub fn exception(error: anyhow::Error) -> PyErr {
@@ -43,27 +30,6 @@ pub fn prepare() -> PyResult<()> {
     csiloop_phy::Backend::from_environment()
         .map(drop)
         .map_err(|error| PyValueError::new_err(error.to_string()))
-}
-
-/// The traits of the parts cannot fail. So an exception waits here, while its block runs out.
-#[derive(Default)]
-pub struct Failure {
-    pub stop: Shutdown,
-    first: Mutex<Option<PyErr>>,
-}
-
-impl Failure {
-    /// `None` if `work` raises, or if the session is over.
-    pub fn attempt<T>(&self, work: impl FnOnce(Python) -> PyResult<T>) -> Option<T> {
-        if self.stop.is_cancelled() {
-            return None;
-        }
-        let keep = |error| {
-            self.first.lock().expect("no holder panics").get_or_insert(error);
-            self.stop.cancel();
-        };
-        Python::attach(work).map_err(keep).ok()
-    }
 }
 
 pub struct Session {
@@ -88,9 +54,10 @@ impl Session {
         Ok(Self { call, parts: Arc::new(parts), failure, plug_ins, last_tick })
     }
 
-    /// Runs `work` with the plug-ins.
+    /// Runs `work` on this thread, with the plug-ins.
     pub fn enter<T: Send>(&self, work: impl FnOnce() -> anyhow::Result<T> + Send) -> anyhow::Result<T> {
-        with_live_threads(|| self.parts.during(work))
+        keep_live_workers()?;
+        self.parts.during(work)
     }
 
     /// The same without the GIL, and with what has to follow.
@@ -118,8 +85,7 @@ impl Session {
 
     /// An exception goes before whatever the engine made of it.
     pub fn conclude<T>(&self, py: Python, result: anyhow::Result<T>) -> PyResult<T> {
-        let raised = self.failure.first.lock().expect("no holder panics").take();
-        raised.map_or(Ok(()), Err)?;
+        self.failure.raise()?;
         self.plug_ins.iter().try_for_each(|plug_in| plug_in.tell_timing(py))?;
         result.map_err(exception)
     }

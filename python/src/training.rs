@@ -6,14 +6,14 @@ use csiloop_channel_emulator::Source;
 use csiloop_experiments::{ChannelSet, ClosedLoop, Judge, LocalCell};
 use csiloop_phy::Complex32;
 use csiloop_scenarios::{EVERYTHING, ScenarioArgs};
-use csiloop_service::BadInput;
+use csiloop_service::{BadInput, with_live_workers};
 use numpy::PyReadwriteArrayDyn;
 use pyo3::prelude::*;
 
 use crate::arguments::{Keywords, parse};
 use crate::arrays::{of_pilots, of_stack};
 use crate::commands::cell_session;
-use crate::session::{Session, exception, prepare, with_live_threads};
+use crate::session::{Session, exception, prepare};
 
 #[pyclass]
 pub struct Channels {
@@ -32,14 +32,14 @@ impl Channels {
     fn new(py: Python, keywords: Keywords) -> PyResult<Self> {
         prepare()?;
         let options = parse(&keywords)?;
-        let set = py.detach(|| with_live_threads(|| ChannelSet::open(options))).map_err(exception)?;
+        let set = py.detach(|| with_live_workers(|| ChannelSet::open(options))).map_err(exception)?;
         Ok(Self { shape: set.shape().to_vec(), piece: set.piece(), set })
     }
 
     /// From the `first` channel on, with the block running fastest.
     fn fill(&mut self, py: Python, first: usize, mut out: PyReadwriteArrayDyn<Complex32>) -> PyResult<()> {
         let values = out.as_slice_mut()?;
-        py.detach(|| with_live_threads(|| self.set.fill(first, values))).map_err(exception)
+        py.detach(|| with_live_workers(|| self.set.fill(first, values))).map_err(exception)
     }
 }
 

@@ -3,6 +3,7 @@
 mod access;
 mod client;
 mod deadline;
+mod fork;
 mod goaway;
 mod identity;
 mod link;
@@ -17,6 +18,8 @@ mod variables;
 
 pub use access::Tokens;
 pub use client::{Address, CellAddresses, ConnectOptions, Connection, Connector};
+#[doc(hidden)]
+pub use fork::{keep_live_workers, with_live_workers};
 #[doc(hidden)]
 pub use identity::Identity;
 pub use program::{BadInput, LogOptions, Serving, Shutdown, parse_and_run, random_bits, run_program};

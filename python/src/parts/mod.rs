@@ -18,7 +18,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyString;
 
 use crate::arrays::{self, Returned};
-use crate::session::Failure;
+use crate::failure::Failure;
 use coder::Coder;
 use estimator::Estimator;
 use predictor::Predictor;
