@@ -8,7 +8,7 @@ use csiloop_channel_emulator::Source;
 use csiloop_experiments::{ClosedLoop, LocalCell};
 use csiloop_monitor::{Row, Summary};
 use csiloop_scenarios::{Pace, Scenario};
-use csiloop_service::BadInput;
+use csiloop_service::{BadInput, with_live_workers};
 
 use super::{Options, Sinks};
 
@@ -43,7 +43,7 @@ impl Options {
 
         let (outcomes, backlog) = mpsc::sync_channel::<BlockOutcome>(BACKLOG);
         let result = std::thread::scope(|scope| {
-            let scoring = scope.spawn(|| {
+            let score = || {
                 backlog.into_iter().try_for_each(|mut outcome| {
                     if !outcome.report.sampled && !sinks.saves_channels() {
                         outcome.channels.clear();
@@ -53,7 +53,8 @@ impl Options {
                     keep(&block.rows);
                     sinks.add(block)
                 })
-            });
+            };
+            let scoring = scope.spawn(|| with_live_workers(score));
             let ran = run_blocks(&scenario, &mut closed_loop, outcomes, &mut go_on);
             ran.and(scoring.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
         });
