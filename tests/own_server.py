@@ -1,7 +1,7 @@
-"""A base station as a user would write it in Python."""
+"""Servers as a user would write them in Python."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
@@ -14,18 +14,23 @@ import contract  # noqa: E402
 
 
 @contextmanager
-def own_base_station(service: type, methods: dict[str, Any]) -> Iterator[str]:
-    """A Python server with gRPC's default settings."""
-    server = grpc.server(ThreadPoolExecutor(4))
-    name = service.__name__.removesuffix("Servicer")
-    add = getattr(sys.modules[service.__module__], f"add_{name}Servicer_to_server")
-    add(type(name, (service,), methods)(), server)
+def own_server(services: dict[type, dict[str, Any]], options: Sequence[tuple[str, int]] = ()) -> Iterator[str]:
+    """A Python server with these methods of each service. Without `options` it has gRPC's default settings."""
+    server = grpc.server(ThreadPoolExecutor(4), options=options)
+    for service, methods in services.items():
+        name = service.__name__.removesuffix("Servicer")
+        add = getattr(sys.modules[service.__module__], f"add_{name}Servicer_to_server")
+        add(type(name, (service,), methods)(), server)
     port = server.add_insecure_port("127.0.0.1:0")
     server.start()
     try:
         yield f"127.0.0.1:{port}"
     finally:
         server.stop(0).wait()
+
+
+def own_base_station(service: type, methods: dict[str, Any]) -> AbstractContextManager[str]:
+    return own_server({service: methods})
 
 
 def cell_with_a_slow_user() -> AbstractContextManager[str]:

@@ -10,7 +10,7 @@ from threading import Event
 import pandas as pd
 import pytest
 from conftest import CSILOOP, eventually, free_address
-from plug_ins import Broken, Matched, SignDecoder, SignEncoder, flags
+from plug_ins import Broken, FloatDecoder, FloatEncoder, Matched, SignDecoder, SignEncoder, flags
 
 import csiloop
 
@@ -82,3 +82,13 @@ def test_an_exception_in_a_base_station_reaches_its_caller(start, peers, backgro
     start([CSILOOP, "ue-client", *flags(peers)])
     with pytest.raises(ZeroDivisionError):
         background(csiloop.serve, estimator=Broken, listen=peers["bs"], emulator=peers["emulator"], **CELL).result(120)
+
+
+def test_many_long_reports_share_a_stream(start, peers, background, tmp_path):
+    """Two slots are answered with 53 kB, so one message of receptions brings 850 kB of reports."""
+    cell = CELL | {"array": "upa:4x16x2", "subcarriers": 52, "slots": 2, "max_slots": 2, "streams": 1, "block_ms": 200}
+    background(csiloop.serve, decoder=FloatDecoder, listen=peers["bs"], emulator=peers["emulator"], **cell)
+    background(csiloop.attach, encoder=FloatEncoder, estimator=Matched, count=16, **peers)
+    rows_of(start, peers, tmp_path, count=4)
+    rows = pd.read_csv(next(tmp_path.rglob("blocks.csv")))
+    assert rows.query(f"report_bits == {52 * 128 * 64}").groupby("block").size().max() == 16

@@ -155,7 +155,7 @@ impl Host {
         failures: &mut u32,
     ) -> Result<Infallible, Status> {
         let mut client = AirClient::new(self.peers.air.clone()).max_decoding_message_size(MESSAGE_BYTES);
-        let mut receptions = in_time(client.listen(v1::ListenRequest { ticket })).await?.into_inner();
+        let mut receptions = client.listen(v1::ListenRequest { ticket }).await?.into_inner();
         while let Some(reception) = receptions.message().await? {
             let answer = receiver.answer(reception)?;
             self.peers.emulator.succeeded();

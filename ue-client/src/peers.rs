@@ -8,7 +8,8 @@ use tonic::Status;
 
 /// Answers that may wait for the base station's connection.
 pub(crate) const QUEUE: usize = 4;
-/// A peer that has taken a call, and not answered it by then, is called again.
+/// A base station that has not answered a Hello by then is called again. The other calls have no such limit: a standard
+/// gRPC server sends nothing, not even headers, until it has a message. Pings find a peer that is dead.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub(crate) struct Peers {

@@ -4,18 +4,19 @@ use std::collections::HashMap;
 use std::convert::Infallible;
 use std::sync::{Arc, Mutex, MutexGuard, Once};
 
-use csiloop_proto::limits::MESSAGE_BYTES;
+use csiloop_proto::limits::{BATCH_BYTES, MESSAGE_BYTES};
 use csiloop_proto::v1::host_air_client::HostAirClient;
 use csiloop_proto::v1::host_uplink_client::HostUplinkClient;
 use csiloop_proto::{Malformed, v1};
 use csiloop_service::Retry;
+use prost::Message;
 use rayon::prelude::*;
 use tokio::sync::{Notify, mpsc, oneshot};
 use tokio_stream::wrappers::{ReceiverStream, UnboundedReceiverStream};
 use tonic::{Code, Status};
 
 use crate::Receiver;
-use crate::peers::{Peers, QUEUE, in_time};
+use crate::peers::{Peers, QUEUE};
 
 /// The attached UEs.
 #[derive(Default)]
@@ -87,9 +88,6 @@ impl SharedCalls {
         failures: &mut u32,
     ) -> Result<Infallible, (&'a Retry, Status)> {
         let ((answers, outbound), (changes, tickets)) = (mpsc::channel(QUEUE), mpsc::unbounded_channel());
-        let mut uplink = HostUplinkClient::new(peers.uplink.clone());
-        let answering = in_time(uplink.answer(ReceiverStream::new(outbound))).await;
-        let mut ending = answering.map_err(|status| (&peers.base_station, status))?.into_inner();
         {
             let mut state = self.state();
             state.changes = Some(changes);
@@ -97,18 +95,24 @@ impl SharedCalls {
         }
         let listening = async {
             let mut air = HostAirClient::new(peers.air.clone()).max_decoding_message_size(MESSAGE_BYTES);
-            let mut rounds = in_time(air.listen(UnboundedReceiverStream::new(tickets))).await?.into_inner();
+            let mut rounds = air.listen(UnboundedReceiverStream::new(tickets)).await?.into_inner();
             while let Some(receptions) = rounds.message().await? {
-                let message = self.answer(receptions).await?;
+                let round = self.answer(receptions).await?;
                 peers.emulator.succeeded();
                 *failures = 0;
-                peers.answers.inc_by(message.answers.len() as u64);
-                // If that call has ended, the other branch is about to learn why.
-                let _ = answers.send(message).await;
+                peers.answers.inc_by(round.len() as u64);
+                for message in batches(round) {
+                    // If that call has ended, the other branch is about to learn why.
+                    let _ = answers.send(message).await;
+                }
             }
             Err(Status::unavailable("it ended the stream"))
         };
+        // A standard gRPC server sends its headers with its first message, and this call has none. So the answers
+        // cannot wait for them.
         let ended = async {
+            let mut uplink = HostUplinkClient::new(peers.uplink.clone());
+            let mut ending = uplink.answer(ReceiverStream::new(outbound)).await?.into_inner();
             while ending.message().await?.is_some() {}
             Err(Status::unavailable("it ended the stream"))
         };
@@ -118,7 +122,10 @@ impl SharedCalls {
         }
     }
 
-    async fn answer(&self, v1::Receptions { receptions }: v1::Receptions) -> Result<v1::Answers, Status> {
+    async fn answer(
+        &self,
+        v1::Receptions { receptions }: v1::Receptions,
+    ) -> Result<Vec<v1::SignedAnswer>, Status> {
         let addressed: Vec<_> = {
             let state = self.state();
             receptions
@@ -142,6 +149,27 @@ impl SharedCalls {
         } else {
             addressed.into_iter().filter_map(answer).collect()
         };
-        Ok(v1::Answers { answers: answers? })
+        Ok(answers?)
     }
+}
+
+/// The answers in messages of at most [`BATCH_BYTES`]. A larger answer has a message to itself.
+///
+/// A report can be far longer than the pilots that it answers, so one message of receptions may need several.
+fn batches(answers: Vec<v1::SignedAnswer>) -> Vec<v1::Answers> {
+    let (mut batches, mut bytes) = (Vec::<v1::Answers>::new(), 0);
+    for answer in answers {
+        let length = answer.encoded_len();
+        // With its field's tag and length.
+        let length = 1 + prost::length_delimiter_len(length) + length;
+        bytes += length;
+        match batches.last_mut().filter(|_| bytes <= BATCH_BYTES) {
+            Some(batch) => batch.answers.push(answer),
+            None => {
+                batches.push(v1::Answers { answers: vec![answer] });
+                bytes = length;
+            }
+        }
+    }
+    batches
 }
