@@ -90,6 +90,13 @@ class Fatal(Matched):
         os.kill(os.getpid(), signal.SIGKILL)
 
 
+class Loading(Matched):
+    """Needs a file, as one with learnt weights does."""
+
+    def __init__(self, weights):
+        weights.read_bytes()
+
+
 class Broken:
     def estimate(self, pilots, samples, noise_power):
         raise ZeroDivisionError("my own mistake")

@@ -4,11 +4,12 @@ import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from xml.etree import ElementTree
 
 import pytest
 from conftest import csiloop as command
 from distributed import Client, LocalCluster
-from plug_ins import SMALL, Broken, Fatal, Forecasting, Hold, Matched, SignDecoder, SignEncoder, flags
+from plug_ins import SMALL, Broken, Fatal, Forecasting, Hold, Loading, Matched, SignDecoder, SignEncoder, flags
 
 import csiloop
 
@@ -53,6 +54,12 @@ def test_a_comparison_draws_every_kind_of_plug_in():
     assert rerun.summary["net_sum_rate"] == point["net_sum_rate"]
 
 
+def test_any_name_of_a_curve_gives_valid_svg():
+    curve = {"feedback_scheme": "type1", "report_period": 1, "streams": 2}
+    result = csiloop.compare(**COMPARISON, curves={"a\x00\x1b\uffff<&>é": curve})
+    assert "a\ufffd\ufffd\ufffd<&>é" in "".join(ElementTree.fromstring(result.svg).itertext())
+
+
 def test_a_curve_that_cannot_run_is_refused_with_the_cause():
     with pytest.raises(ValueError, match="unknown setting `report_bist`"):
         csiloop.compare(**COMPARISON, curves={"mine": {"report_bist": 64}})
@@ -71,12 +78,27 @@ def test_forks_of_a_process_that_has_used_the_engine_give_the_same():
     assert "in estimate" in str(raised.value.__cause__)
 
 
-def test_a_dask_cluster_gives_the_same_though_a_worker_is_killed(tmp_path):
-    grave = tmp_path / "killed"
-    where = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+def cluster_in(folder, workers):
+    where = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(folder)}
     # Even without a dashboard the scheduler serves HTTP, by default on a fixed port of every interface.
     where["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **where) as cluster, Client(cluster) as client:
+    return LocalCluster(n_workers=workers, threads_per_worker=1, **where)
+
+
+def test_dask_does_not_replay_a_failure_whose_cause_is_gone(tmp_path):
+    weights = tmp_path / "weights"
+    with cluster_in(tmp_path, 1) as cluster, Client(cluster) as client:
+        own = {"estimator": partial(Loading, weights), "executor": client.get_executor()}
+        # The traceback keeps the failed run alive in Dask, as a notebook's last one does.
+        with pytest.raises(FileNotFoundError) as raised:
+            csiloop.sweep(**SMALL, slots=8, vary={"seed": [1]}, **own)
+        weights.touch()
+        assert len(csiloop.sweep(**SMALL, slots=8, vary={"seed": [1]}, **own).points) == 1 and raised.traceback
+
+
+def test_a_dask_cluster_gives_the_same_though_a_worker_is_killed(tmp_path):
+    grave = tmp_path / "killed"
+    with cluster_in(tmp_path, 2) as cluster, Client(cluster) as client:
         workers, executor = client.run(os.getpid), client.get_executor()
         spread = csiloop.compare(**COMPARISON, slots=8, estimator=partial(Fatal, grave), executor=executor)
         swept = csiloop.sweep(**SMALL, **SWEEP, executor=executor)

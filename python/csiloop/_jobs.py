@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from concurrent.futures import Executor, Future
 from queue import Empty, SimpleQueue
+from uuid import uuid4
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,8 +23,12 @@ WAIT_SECONDS = 0.05
 Job = tuple[int, str, list[str]]
 
 
-def csiloop_run(version: str, scenario: str, plug_ins: list[PlugIn], channels: ArrayLike | None) -> str:
-    """What a worker runs. Returns the summary as JSON."""
+def csiloop_run(version: str, scenario: str, plug_ins: list[PlugIn], channels: ArrayLike | None, _key: str = "") -> str:
+    """What a worker runs. Returns the summary as JSON.
+
+    Dask answers a call whose arguments it has seen with the old result or failure, though a file or a plug-in may have
+    changed since. A unique `_key` prevents that.
+    """
     if version != _engine.VERSION:
         raise RuntimeError(f"a worker has csiloop {_engine.VERSION}, and the caller {version}: install the same")
     with Call(plug_ins) as call:
@@ -61,7 +66,7 @@ class Placing(Call):
 
     def submit(self, executor: Executor) -> None:
         number, arguments = self.take()
-        self.running[number] = executor.submit(csiloop_run, *arguments)
+        self.running[number] = executor.submit(csiloop_run, *arguments, uuid4().hex)
         self.running[number].add_done_callback(lambda _: self.ended.put(number))
 
     def exchange(self, new: list[Job]) -> list[tuple[int, str]]:
