@@ -294,8 +294,13 @@ impl Figure {
             }
             root.present()?;
         }
-        Ok(svg)
+        Ok(svg.replace(is_forbidden_in_xml, "\u{fffd}"))
     }
+}
+
+/// XML 1.0 (section 2.2) has no way to write these, not even as references.
+fn is_forbidden_in_xml(letter: char) -> bool {
+    matches!(letter, '\0'..' ' | '\u{fffe}' | '\u{ffff}') && !matches!(letter, '\t' | '\n' | '\r')
 }
 
 /// The range of the values, widened by a share on each side.
