@@ -25,6 +25,9 @@ pub struct Options {
     /// ula:ANTENNAS or upa:ROWSxCOLUMNSxPOLARISATIONS [default: a line]
     #[arg(long)]
     array: Option<Array>,
+    /// Antennas of each UE, which makes a layout's receive antennas one user [default: 1, or those on the axis ue_antenna]
+    #[arg(long, value_name = "N")]
+    ue_antennas: Option<usize>,
     /// What it holds: frequency, delay for taps, or angle-delay [default: frequency]
     #[arg(long, value_name = "KIND")]
     domain: Option<String>,
@@ -55,6 +58,7 @@ impl Options {
             (self.subcarrier_order, self.subcarrier_indices);
         (options.subcarriers, options.bandwidth_hz) =
             (self.subcarriers, self.bandwidth_mhz.map(|mhz| mhz * 1e6));
+        options.ue_antennas = self.ue_antennas;
         Ok(crate::outcome(&inspect(&self.file, &options).map_err(Source::blame)?))
     }
 }

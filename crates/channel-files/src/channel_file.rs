@@ -11,10 +11,11 @@ use crate::domain::{Conversion, Domain};
 use crate::error::{FileError, Result, refuse};
 use crate::formats::Wanted;
 use crate::grid::{Grid, Order};
-use crate::layout::{Layout, Request, Role};
+use crate::layout::Request;
 use crate::members::Members;
 use crate::reader::Reader;
 use crate::scan::{Scan, scan};
+use crate::ues::Ues;
 
 /// Channels by user and block. A `.npy` file stays on disk, and the other formats are unpacked.
 pub struct ChannelFile {
@@ -23,7 +24,7 @@ pub struct ChannelFile {
     pub(crate) reader: Reader,
     pub(crate) order: Order,
     unused_rows: usize,
-    receive_antennas: usize,
+    ues: Ues,
     mean_energies: Vec<f64>,
     warnings: Vec<String>,
 }
@@ -52,7 +53,9 @@ impl ChannelFile {
         let mut reading = order.unwrap_or(usual);
         let mut reader = Reader { members, conversion, grid: grid_in(reading)? };
 
-        let Scan { mut energies, is_used, mut warnings } = scan(&reader)?;
+        let scanned = scan(&reader)?;
+        let mut warnings = scanned.warnings(Ues::as_replayed(&reader.members, options), reader.blocks());
+        let Scan { mut energies, is_used, .. } = scanned;
         reader.grid = reader.grid.used(&is_used);
         // The DFT of taps is periodic, and does not say where the band begins. A jump in it does.
         if has_taps && order.is_none() && diagnosis::is_rotated(&reader, reading, &energies)? {
@@ -68,17 +71,14 @@ impl ChannelFile {
         }
         let mean_energies = energies.iter().map(|energy| energy / reader.grid.rows.len() as f64).collect();
         let (path, options) = (path.into(), options.clone());
-        let of = |layout: &Layout| layout.receive_axis.map_or(1, |axis| layout.shape[axis]);
-        let are_alike =
-            reader.members.all.iter().all(|member| of(&member.tiles.layout) == of(reader.layout()));
-        let receive_antennas = if are_alike { of(reader.layout()) } else { 1 };
+        let ues = Ues::joined(&reader.members);
         Ok(Self {
             path,
             options,
             reader,
             order: reading,
             unused_rows: rows - used,
-            receive_antennas,
+            ues,
             mean_energies,
             warnings,
         })
@@ -92,7 +92,7 @@ impl ChannelFile {
     /// How many of those belong to one UE: the length of the axis `ue_antenna`, or of a `layout`'s receive antennas.
     /// It is 1 if a folder's files differ in that.
     pub fn receive_antennas(&self) -> usize {
-        self.receive_antennas
+        self.ues.antennas
     }
 
     /// Whether the file has the axis `ue_antenna`, and so means its receive antennas to be joined.
@@ -102,11 +102,7 @@ impl ChannelFile {
 
     /// The user that is this receive antenna of this UE.
     pub fn user_of(&self, ue: usize, antenna: usize) -> usize {
-        let layout = self.reader.layout();
-        let faster = layout.receive_axis.map_or(0..0, |axis| axis + 1..layout.shape.len());
-        let stride: usize =
-            faster.filter(|&axis| layout.roles[axis] == Role::User).map(|axis| layout.shape[axis]).product();
-        (ue / stride * self.receive_antennas() + antenna) * stride + ue % stride
+        self.ues.row(ue, antenna)
     }
 
     /// The number of time steps.
@@ -136,7 +132,7 @@ impl ChannelFile {
         let (domain, array) = (self.reader.conversion.domain, self.array());
         let needs_shape = self.options.layout.is_some() || domain == Domain::AngleDelay;
         let fits = |other: Array| other == array || !needs_shape && other.antennas() == array.antennas();
-        let mut own = self.options.clone();
+        let mut own = ReadOptions { ue_antennas: options.ue_antennas, ..self.options.clone() };
         if options.array.is_some_and(fits) {
             own.array = options.array;
         }

@@ -7,9 +7,10 @@ use csiloop_phy::{Array, Channel, to_db};
 use serde::Serialize;
 
 use crate::diagnosis::{normalised, spread_users};
-use crate::error::{FileError, abridged, printable};
+use crate::error::{FileError, Problem, abridged, printable};
 use crate::grid::as_ranges;
 use crate::picture::Picture;
+use crate::ues::Ues;
 use crate::{ChannelFile, ReadOptions};
 
 /// Concentration is measured for at most this many users, spread over the file.
@@ -36,6 +37,7 @@ pub struct Inspection {
     #[serde(skip)]
     all_rows: usize,
     users: usize,
+    ue_antennas: usize,
     blocks: usize,
     subcarriers: usize,
     antennas: usize,
@@ -53,7 +55,7 @@ struct UserReport {
     user: usize,
     /// The mean power of one entry. `None` for a blocked user.
     power_db: Option<f64>,
-    /// How many beams and delay taps hold 99 % of the power in block 0.
+    /// How many beams and delay taps hold 99 % of the power in block 0, at the user's first antenna.
     beams_99: Option<usize>,
     taps_99: Option<usize>,
 }
@@ -62,7 +64,18 @@ struct UserReport {
 pub fn inspect(path: &Path, options: &ReadOptions) -> Result<Inspection, FileError> {
     let file = ChannelFile::open(path, options)?;
     let (layout, members) = (file.reader.layout(), &file.reader.members);
-    let energies: Vec<_> = (0..file.users()).map(|user| file.mean_energy(user)).collect();
+    let ues = Ues::as_replayed(members, options);
+    let ue_antennas = options.ue_antennas.unwrap_or(ues.antennas);
+    if !(1..=ues.antennas).contains(&ue_antennas) {
+        let most = ues.antennas;
+        let cause = format!(
+            "--ue-antennas cannot be {ue_antennas}, since the file's UEs have {most}; give at most that, or name the \
+             axis ue_antenna in --axes"
+        );
+        return Err(Problem::Input(cause).of(path));
+    }
+    let energy = |ue| ues.rows(ue).take(ue_antennas).map(|row| file.mean_energy(row)).sum::<f64>();
+    let energies: Vec<_> = (0..ues.count).map(|ue| energy(ue) / ue_antennas as f64).collect();
     let mut per_user: Vec<_> = energies
         .iter()
         .enumerate()
@@ -71,10 +84,10 @@ pub fn inspect(path: &Path, options: &ReadOptions) -> Result<Inspection, FileErr
             UserReport { user, power_db, beams_99: None, taps_99: None }
         })
         .collect();
-    let printed = 0..file.users().min(PRINTED_USERS);
+    let printed = 0..ues.count.min(PRINTED_USERS);
     let spread = spread_users(&energies, MEASURED_USERS);
     for user in printed.filter(|user| !spread.contains(user)).chain(spread.iter().copied()) {
-        if let Some(values) = normalised(&file.channel(user, 0)?.to_row_major()) {
+        if let Some(values) = normalised(&file.channel(ues.row(user, 0), 0)?.to_row_major()) {
             let channel = Channel::from_row_major(file.subcarriers(), file.antennas(), &values);
             per_user[user].beams_99 = Some(strong_bins(layout.array.to_beams(&channel).column_energies()));
             per_user[user].taps_99 = tap_energies(&channel).map(strong_bins);
@@ -91,14 +104,15 @@ pub fn inspect(path: &Path, options: &ReadOptions) -> Result<Inspection, FileErr
         variable: members.origin.variable.clone(),
         element: members.first().tiles.stored.element.clone(),
         shape: layout.shape.clone(),
-        axes: layout.roles.iter().map(|role| role.name()).collect(),
+        axes: layout.names(&layout.roles),
         arrays: members.all.len(),
         domain: file.reader.conversion.domain.name(),
         subcarrier_order: file.order.name(),
         rows: file.reader.grid.rows.iter().map(|&(row, _)| row).collect(),
         unused_rows: file.unused_rows(),
         all_rows: file.reader.conversion.band.subcarriers,
-        users: file.users(),
+        users: ues.count,
+        ue_antennas,
         blocks: file.blocks(),
         subcarriers: file.subcarriers(),
         antennas: file.antennas(),
@@ -106,7 +120,7 @@ pub fn inspect(path: &Path, options: &ReadOptions) -> Result<Inspection, FileErr
         antenna_order: layout.order.to_string(),
         median_beams_99: median(spread.iter().filter_map(|&user| per_user[user].beams_99).collect()),
         median_taps_99: median(spread.iter().filter_map(|&user| per_user[user].taps_99).collect()),
-        power_map: pictured.map(|user| Picture::of(&file, user)).transpose()?,
+        power_map: pictured.map(|user| Picture::of(&file, user, ues.row(user, 0))).transpose()?,
         per_user,
         warnings: file.warnings().into(),
     })
@@ -160,10 +174,14 @@ impl fmt::Display for Inspection {
             }
             writeln!(f)?;
         }
-        writeln!(
+        write!(
             f,
             "sizes     users {users}, blocks {blocks}, subcarriers {subcarriers}, antennas {antennas}"
         )?;
+        if self.ue_antennas > 1 {
+            write!(f, ", UE antennas {}", self.ue_antennas)?;
+        }
+        writeln!(f)?;
         write!(f, "array     {}", self.array)?;
         if self.array.columns() < *antennas {
             write!(f, ", numbered by {} (fastest first)", self.antenna_order)?;

@@ -32,6 +32,7 @@ mod layout;
 mod loading;
 mod members;
 mod options;
+mod part_file;
 mod paths;
 mod picture;
 mod reader;
@@ -40,12 +41,15 @@ mod scan;
 mod stored;
 mod tensor;
 mod tiles;
+mod ues;
 mod writer;
 
 pub use channel_file::ChannelFile;
 pub use error::FileError;
 pub use inspection::{Inspection, inspect};
 pub use options::ReadOptions;
+#[doc(hidden)]
+pub use part_file::PartFile;
 pub use tensor::{Tensor, read_real_or_complex, read_tensor};
 pub use writer::TensorWriter;
 

@@ -6,7 +6,7 @@ use csiloop_phy::Complex32;
 
 use crate::error::{Problem, Result, printable, refuse};
 use crate::formats::{Arrays, Wanted};
-use crate::layout::{Holder, Layout, Request, Role, axes_flag};
+use crate::layout::{Holder, Layout, Request, Role};
 use crate::loading::{Origin, load};
 use crate::paths::Delays;
 use crate::tiles::{Budget, Tiles};
@@ -83,7 +83,7 @@ impl Members {
     /// Checks the next member against the limits, and against the first.
     fn check(&self, layout: &Layout, has_delays: bool) -> Result<()> {
         let reading =
-            |layout: &Layout| format!("the shape {:?}, read as {},", layout.shape, axes_flag(&layout.roles));
+            |layout: &Layout| format!("the shape {:?}, read as {},", layout.shape, layout.axes_flag());
         let [users, _, subcarriers, antennas] = Role::PLAIN.map(|role| layout.length(role));
         if self.users + users > MAX_USERS {
             let users = self.users + users;

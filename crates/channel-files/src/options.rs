@@ -29,4 +29,6 @@ pub struct ReadOptions {
     pub subcarriers: Option<usize>,
     /// The band over which the response of paths is sampled. Without it, 10 MHz.
     pub bandwidth_hz: Option<f64>,
+    /// The antennas of each UE. With it, a report or a warning counts a `layout`'s receive antennas as one user.
+    pub ue_antennas: Option<usize>,
 }

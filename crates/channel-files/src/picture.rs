@@ -35,9 +35,10 @@ pub(crate) struct Picture {
 }
 
 impl Picture {
-    pub fn of(file: &ChannelFile, user: usize) -> Result<Self, FileError> {
+    /// `first_antenna` is what the file calls the user that is this UE's first antenna.
+    pub fn of(file: &ChannelFile, user: usize, first_antenna: usize) -> Result<Self, FileError> {
         let (array, antennas, positions) = (file.array(), file.antennas(), file.reader.grid.positions());
-        let values = normalised(&file.channel(user, 0)?.to_row_major()).unwrap_or_default();
+        let values = normalised(&file.channel(first_antenna, 0)?.to_row_major()).unwrap_or_default();
         let span = positions[positions.len() - 1] + 1;
         let (taps, first) = (span.min(MOST_ROWS), span.saturating_sub(MOST_ROWS) / 2);
         let mut channel = Channel::zeros(taps, antennas);

@@ -6,6 +6,7 @@ use csiloop_phy::Complex32;
 
 use crate::error::{Result, abridged};
 use crate::reader::Reader;
+use crate::ues::Ues;
 
 /// A row with less than this share of its channel's mean energy holds only the rounding errors of a DFT.
 const ROUNDING: f64 = 1e-12;
@@ -15,7 +16,8 @@ pub(crate) struct Scan {
     pub energies: Vec<f64>,
     /// For each row of a response, whether anybody has a channel on it.
     pub is_used: Vec<bool>,
-    pub warnings: Vec<String>,
+    /// For each user, whether it has several blocks and all are the same.
+    is_frozen: Vec<bool>,
 }
 
 pub(crate) fn scan(reader: &Reader) -> Result<Scan> {
@@ -48,25 +50,29 @@ pub(crate) fn scan(reader: &Reader) -> Result<Scan> {
 
     energies.iter_mut().zip(heard_blocks).for_each(|(energy, blocks)| *energy /= blocks.max(1) as f64);
 
-    let mut warnings = Vec::new();
-    let blocked = || (0..users).filter(|&user| energies[user] == 0.0);
-    let still = || (0..users).filter(|&user| frozen[user].is_some() && energies[user] > 0.0);
-    if blocked().count() > 0 {
-        warnings.push(format!(
-            "the channel is all zeros for {} of {users} users ({}); each counts as an outage",
-            blocked().count(),
-            abridged(blocked())
-        ));
+    Ok(Scan { energies, is_used, is_frozen: frozen.iter().map(Option::is_some).collect() })
+}
+
+impl Scan {
+    pub fn warnings(&self, ues: Ues, blocks: usize) -> Vec<String> {
+        let heard = |ue: usize| ues.rows(ue).filter(|&row| self.energies[row] > 0.0);
+        let those = |test: &dyn Fn(usize) -> bool| {
+            let found = || (0..ues.count).filter(|&ue| test(ue));
+            let count = found().count();
+            (count > 0).then(|| format!("{count} of {} users ({})", ues.count, abridged(found())))
+        };
+        let blocked = those(&|ue| heard(ue).count() == 0)
+            .map(|users| format!("the channel is all zeros for {users}; each counts as an outage"));
+        let deaf = those(&|ue| (1..ues.antennas).contains(&heard(ue).count()))
+            .map(|users| format!("the channel is all zeros at some of the antennas of {users}"));
+        let still = those(&|ue| heard(ue).any(|row| self.is_frozen[row])).map(|users| {
+            format!(
+                "all {blocks} time steps are identical for {users}, which flatters tracking; if they should move, \
+                 give them a speed in the tool that made the file"
+            )
+        });
+        [blocked, deaf, still].into_iter().flatten().collect()
     }
-    if still().count() > 0 {
-        warnings.push(format!(
-            "all {blocks} time steps are identical for {} of {users} users ({}), which flatters tracking; if \
-             they should move, give them a speed in the tool that made the file",
-            still().count(),
-            abridged(still())
-        ));
-    }
-    Ok(Scan { energies, is_used, warnings })
 }
 
 /// In `f64`, so that no scale underflows.

@@ -5,10 +5,10 @@ use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use csiloop_phy::Complex32;
-use tempfile::NamedTempFile;
 
 use crate::error::{FileError, Problem, Result, refuse};
 use crate::formats::{mat, npy};
+use crate::part_file::PartFile;
 use crate::stored::byte_count;
 
 const VALUE_BYTES: usize = size_of::<Complex32>();
@@ -19,7 +19,7 @@ pub struct TensorWriter {
     /// `path`, with a symbolic link followed, so that the link survives.
     destination: PathBuf,
     shape: Vec<usize>,
-    temporary: NamedTempFile,
+    temporary: PartFile,
     body: Body,
 }
 
@@ -49,7 +49,7 @@ impl TensorWriter {
             refuse!("the extension picks the format; end the name in .npy or .mat");
         }
         let destination = path.canonicalize().unwrap_or_else(|_| path.into());
-        let mut temporary = temporary_beside(&destination)?;
+        let temporary = temporary_beside(&destination)?;
         let body = if extension == "mat" {
             let (mut values, count) = (Vec::new(), data_bytes as usize / VALUE_BYTES);
             values.try_reserve_exact(count).map_err(io::Error::from)?;
@@ -57,8 +57,8 @@ impl TensorWriter {
             Body::Mat { variable: variable.into(), values }
         } else {
             let header = npy::header(shape);
-            temporary.as_file_mut().write_all(&header)?;
-            temporary.as_file().set_len(header.len() as u64 + data_bytes)?;
+            temporary.file().write_all(&header)?;
+            temporary.file().set_len(header.len() as u64 + data_bytes)?;
             Body::Npy { header_bytes: header.len() as u64 }
         };
         Ok(Self { path: path.into(), destination, shape: shape.into(), temporary, body })
@@ -75,7 +75,7 @@ impl TensorWriter {
         }
         match &mut self.body {
             Body::Npy { header_bytes } => {
-                let file = self.temporary.as_file_mut();
+                let mut file = self.temporary.file();
                 file.seek(SeekFrom::Start(*header_bytes + (offset * VALUE_BYTES) as u64))?;
                 for piece in values.chunks(1 << 16) {
                     let words: Vec<_> =
@@ -93,19 +93,18 @@ impl TensorWriter {
         let Self { path, destination, shape, temporary, body } = self;
         let finish = || {
             if let Body::Mat { variable, values } = body {
-                let mut out = BufWriter::with_capacity(1 << 20, temporary.as_file());
+                let mut out = BufWriter::with_capacity(1 << 20, temporary.file());
                 mat::write::write(&mut out, &variable, &shape, &values)?;
             }
             // Some file systems report a full disk only now, and the older file is still whole.
-            temporary.as_file().sync_all()?;
-            temporary.persist(destination).map(drop).map_err(|failure| failure.error)
+            temporary.file().sync_all()?;
+            temporary.rename(&destination)
         };
         finish().map_err(|error| Problem::Io(error).of(&path))
     }
 }
 
-/// In the same folder, since a rename cannot cross file systems.
-fn temporary_beside(destination: &Path) -> Result<NamedTempFile> {
+fn temporary_beside(destination: &Path) -> Result<PartFile> {
     if destination.exists() && !destination.is_file() {
         refuse!("this is a folder, a pipe or a device; name a file");
     }
@@ -114,9 +113,8 @@ fn temporary_beside(destination: &Path) -> Result<NamedTempFile> {
     if !folder.is_dir() {
         refuse!("there is no folder {}; create it first", folder.display());
     }
-    // Opened here, so that the file gets ordinary permissions and not a temporary file's.
-    let mut builder = tempfile::Builder::new();
-    Ok(builder.prefix(".csiloop-").suffix(".part").make_in(folder, |path| std::fs::File::create_new(path))?)
+    PartFile::remove_abandoned(folder);
+    Ok(PartFile::create(folder)?)
 }
 
 impl fmt::Debug for TensorWriter {

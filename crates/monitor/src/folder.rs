@@ -5,7 +5,8 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use csiloop_service::{BadInput, random_bits};
+use csiloop_channel_files::PartFile;
+use csiloop_service::BadInput;
 
 const LOCK: &str = ".csiloop.lock";
 
@@ -17,7 +18,7 @@ pub struct Claim {
 }
 
 impl Claim {
-    /// Creates the folder if need be. One that is claimed already gives a [`BadInput`].
+    /// Creates the folder if need be, and removes the drafts that a killed process left there. One that is claimed already gives a [`BadInput`].
     pub fn new(folder: &Path) -> anyhow::Result<Self> {
         fs::create_dir_all(folder)
             .with_context(|| format!("cannot create the folder {}", folder.display()))?;
@@ -44,6 +45,7 @@ impl Claim {
                     tracing::warn!(?folder, %error, "cannot lock the folder: give it to no other run");
                 }
             }
+            PartFile::remove_abandoned(folder);
             return Ok(Self { folder: folder.to_owned(), _lock: lock });
         }
     }
@@ -81,30 +83,24 @@ impl Drop for Claim {
 #[derive(Debug)]
 pub struct Draft {
     path: PathBuf,
-    temporary: PathBuf,
+    temporary: PartFile,
 }
 
 impl Draft {
     /// Writes beside `path`. A full disk shows here, while any older file is still whole.
     pub fn new(path: &Path, text: &str) -> anyhow::Result<Self> {
-        let temporary = path.with_file_name(format!(".csiloop-{:016x}.part", random_bits()));
-        let draft = Self { path: path.to_owned(), temporary };
-        File::create_new(&draft.temporary)
-            .and_then(|mut file| file.write_all(text.as_bytes()).and_then(|()| file.sync_all()))
-            .with_context(|| format!("cannot write {}", path.display()))?;
-        Ok(draft)
+        let write = || {
+            let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+            let temporary = PartFile::create(folder.unwrap_or(Path::new(".")))?;
+            temporary.file().write_all(text.as_bytes())?;
+            temporary.file().sync_all().map(|()| Self { path: path.to_owned(), temporary })
+        };
+        write().with_context(|| format!("cannot write {}", path.display()))
     }
 
     /// Puts the file in place, over any older one.
     pub fn publish(self) -> anyhow::Result<()> {
-        fs::rename(&self.temporary, &self.path)
-            .with_context(|| format!("cannot write {}", self.path.display()))
-    }
-}
-
-impl Drop for Draft {
-    fn drop(&mut self) {
-        let _ = fs::remove_file(&self.temporary);
+        self.temporary.rename(&self.path).with_context(|| format!("cannot write {}", self.path.display()))
     }
 }
 

@@ -229,3 +229,26 @@ fn a_figure_comes_with_its_numbers() {
     assert!(csv.starts_with("panel,series,x_label,x,y_label,y,ci95_low,ci95_high,trials\n"));
     assert_eq!(csv.lines().filter(|line| line.ends_with(",16")).count(), 2 * 4 * 7);
 }
+
+#[test]
+fn inspect_counts_the_users_that_a_run_has() {
+    let folder = Folder::new();
+    folder.json("channels --channel cdl-c --array ula:8 --subcarriers 12 --users 3 --blocks 2 --ue-antennas 2 --out h.npy");
+    save(&folder, "tool.npy", &[6, 2, 8, 12], &read_tensor(&folder.path("h.npy"), None).unwrap().values);
+    let readings = [
+        ("h.npy", 3),
+        ("h.npy --ue-antennas 1", 3),
+        ("h.npy --axes user,block,user,subcarrier,antenna", 6),
+        ("tool.npy --layout deepmimo", 12),
+        ("tool.npy --layout deepmimo --ue-antennas 2", 6),
+    ];
+    for (reading, users) in readings {
+        let (shown, ran) = (
+            folder.json(&format!("inspect {reading}")),
+            folder.json(&format!("run {PATIENT} --channel-file {reading}")),
+        );
+        assert!(shown["users"] == users && ran["users"] == users, "{reading}");
+        assert_eq!(shown["per_user"].as_array().unwrap().len(), users, "{reading}");
+    }
+    assert!(folder.refusal("inspect h.npy --ue-antennas 4", 2).contains("have 2"));
+}

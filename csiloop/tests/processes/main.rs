@@ -6,6 +6,7 @@ mod claims;
 mod faults;
 mod files;
 mod harness;
+mod leftovers;
 mod load;
 mod pace;
 mod protocol;

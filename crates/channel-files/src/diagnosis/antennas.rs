@@ -8,7 +8,7 @@ use csiloop_phy::{Array, Complex32};
 
 use super::{Sample, normalised};
 use crate::antenna_order::AntennaOrder;
-use crate::layout::{Layout, axes_flag};
+use crate::layout::Layout;
 
 const SUBCARRIERS: usize = 16;
 
@@ -74,7 +74,7 @@ pub(super) fn check(layout: &Layout, channels: &[Sample], fastest: Option<usize>
 
     let mut flags = format!("--array {array}");
     if order != layout.order {
-        flags += &format!(" --layout {} --axes {}", order.preset(), axes_flag(&layout.roles));
+        flags += &format!(" --layout {} --axes {}", order.preset(), layout.axes_flag());
         // The values cannot tell rows from columns.
         if let Ok(turned) = Array::planar(array.columns(), array.rows(), array.polarisations())
             && turned != array

@@ -6,13 +6,16 @@
 use csiloop_phy::Complex32;
 
 use super::likeness::{Likeness, antenna_step, coherence, columns, subcarrier_step};
-use super::{Samples, median, normalised};
-use crate::layout::{Layout, Role, axes_flag};
+use super::{Sample, Samples, median, normalised};
+use crate::layout::{Layout, Role};
 
 /// In fewer users, a direction cannot be told from a time of flight.
 const FEWEST_USERS: usize = 3;
 /// Below this coherence, neighbours are unrelated whatever their own gains and phases.
 const UNRELATED: f32 = 0.5;
+/// Shorter vectors are alike by chance.
+const SHORTEST_SIGNATURE: usize = 8;
+const SAMPLED_LINES: usize = 8;
 
 /// `has_array` says that `--array` confirms the number of antennas.
 pub(super) fn check(layout: &Layout, samples: &Samples, has_array: bool) -> Option<String> {
@@ -49,6 +52,9 @@ pub(super) fn check(layout: &Layout, samples: &Samples, has_array: bool) -> Opti
             return Some(suggest(layout, Role::User, role, &sign));
         }
     }
+    if let Some(sign) = unsynchronised_blocks(samples, antennas) {
+        return Some(suggest(layout, Role::User, Role::Block, &sign));
+    }
     let (subcarrier, antenna) = (subcarrier?, antenna?);
     if samples.users < FEWEST_USERS || !could_be_antennas(Role::Subcarrier) || subcarrier.roughness <= 0.3 {
         return None;
@@ -82,11 +88,39 @@ pub(super) fn check(layout: &Layout, samples: &Samples, has_array: bool) -> Opti
     Some(suggest(layout, Role::Subcarrier, Role::Antenna, sign))
 }
 
+/// A recording's snapshots each have their own phase and timing, which hide their likeness from the tests above. Neither
+/// changes how the antennas of one subcarrier stand to each other.
+fn unsynchronised_blocks(samples: &Samples, antennas: usize) -> Option<String> {
+    let (users, blocks) = (&samples.next_users, &samples.next_blocks);
+    if users.len() < 2 * FEWEST_USERS || blocks.len() < FEWEST_USERS {
+        return None;
+    }
+    let subcarriers = users[0].len() / antennas;
+    // The antennas may be on either axis of a channel, if that is wrong too.
+    [(subcarriers, antennas, antennas, 1), (antennas, subcarriers, 1, antennas)].into_iter().find_map(
+        |(lines, length, line_stride, stride)| {
+            let alike = |channels: &[Sample]| {
+                let line = |channel: &Sample, line: usize| {
+                    channel[line * line_stride..].iter().step_by(stride).take(length).copied().collect()
+                };
+                let chosen = (0..lines).step_by(lines.div_ceil(SAMPLED_LINES));
+                median(chosen.map(|at| coherence(channels.iter().map(|channel| line(channel, at)))))
+            };
+            let (users, blocks) = (alike(users), alike(blocks));
+            (length >= SHORTEST_SIGNATURE && users > 0.9 && blocks > 0.0 && blocks < UNRELATED).then(|| {
+                let percent = 100.0 * users;
+                format!("but for their phase and timing, neighbouring users are {percent:.0} % alike, and neighbouring blocks are unrelated")
+            })
+        },
+    )
+}
+
 fn suggest(layout: &Layout, one: Role, other: Role, sign: &str) -> String {
     // Of several axes of users, the longest is the suspect.
     let longest = |role| {
         (0..layout.roles.len())
             .filter(|&axis| layout.roles[axis] == role)
+            .filter(|&axis| !layout.names_ue_antennas || layout.receive_axis != Some(axis))
             .max_by_key(|&axis| layout.shape[axis])
     };
     let mut roles = layout.roles.clone();
@@ -97,6 +131,6 @@ fn suggest(layout: &Layout, one: Role, other: Role, sign: &str) -> String {
         "the {} and {} axes may be swapped: {sign}; try --axes {}, or the --layout of the tool that made the file",
         one.name(),
         other.name(),
-        axes_flag(&roles)
+        layout.names(&roles).join(",")
     )
 }

@@ -15,7 +15,7 @@ pub(super) fn check_flags(reader: &Reader, options: &ReadOptions) -> Option<Stri
     if !origin.format.is_matlab() || options.axes.is_some() {
         return None;
     }
-    let (shape, axes) = (&layout.shape, axes_flag(&layout.roles));
+    let (shape, axes) = (&layout.shape, layout.axes_flag());
     if options.layout.is_none() && !origin.ours {
         // These tools' arrays have the same number of axes, and the values cannot tell time from antennas.
         return Some(format!(
@@ -55,9 +55,9 @@ pub(super) fn check(reader: &Reader, samples: &Samples) -> Option<String> {
     (antennas == 1).then(|| {
         format!(
             "the shape {:?}, read as {}, gives the base station one antenna; check --axes or --layout, and that the \
-             file holds the downlink, not the uplink",
+             file holds the downlink, not the uplink. If one axis holds several, reshape it first",
             layout.shape,
-            axes_flag(&layout.roles)
+            layout.axes_flag()
         )
     })
 }

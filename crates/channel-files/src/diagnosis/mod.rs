@@ -5,9 +5,13 @@
 
 mod antennas;
 mod axes;
+mod burg;
 mod direction;
 mod likeness;
 mod panel;
+mod polar;
+mod precoders;
+mod repeats;
 mod seam;
 mod values;
 
@@ -71,7 +75,10 @@ pub(crate) fn diagnose(
     // After any of these, the rest means nothing.
     let is_stored = reader.conversion.domain == Domain::Frequency;
     let fundamental = direction::check(reader, &samples)
+        .or_else(|| polar::check(reader, &places))
         .or_else(|| values::check_offset(reader, &places).filter(|_| options.value_offset.is_none()))
+        .or_else(|| repeats::check(reader).filter(|_| options.axes.is_none() && options.layout.is_none()))
+        .or_else(|| precoders::check(reader, &samples.channels))
         .or_else(|| values::check_domain(reader, &profiles))
         .or_else(|| axes::check(layout, &samples, options.array.is_some()).filter(|_| is_stored));
     if fundamental.is_some() {

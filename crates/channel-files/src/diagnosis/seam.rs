@@ -6,7 +6,8 @@
 
 use csiloop_phy::Complex32;
 
-use super::likeness::{correlation, subcarrier_step};
+use super::burg::{NEGLIGIBLE, ORDERS, predictor_jumps};
+use super::likeness::subcarrier_step;
 use super::{median, normalised};
 use crate::grid::Order;
 use crate::reader::Reader;
@@ -15,17 +16,16 @@ use crate::scan::energy;
 const FEWEST_ROWS: usize = 8;
 /// A jump has this many times the energy of the largest change near it.
 const JUMP: f32 = 2.5;
-/// The same for a predictor's error. It is higher, since every order up to the second number has its chance.
+/// The same for a predictor's error. It is higher, since each of its orders has a chance.
 const PREDICTOR_JUMP: f32 = 4.0;
-const ORDERS: usize = 5;
 /// Below this, a jump might be no more than a gap of one subcarrier.
 const BEYOND_A_GAP: f32 = 6.0;
 /// The last row leads to the first across at most a few DC rows, and so with at most this many times the change.
 const ACROSS_DC: f32 = 30.0;
 /// A channel that changes more than this from row to row, against its power, can hide a jump or fake one.
 const SMOOTH: f32 = 0.6;
-/// A change below this, against the channel's power, is no more than rounding, and would cost nothing.
-const NEGLIGIBLE: f32 = 1e-5;
+/// Rows with less than this share of the mean power lie on a filter's slopes, at the edges of the band.
+const FADED: f32 = 0.1;
 /// So many unused rows in the middle are guard bands, if there is none at the end.
 const GUARD_ROWS: usize = 4;
 
@@ -40,6 +40,10 @@ pub(super) struct Seam {
     reaches_the_end: bool,
     /// For each channel, the change across the middle, and that from the last row to the first, against those nearby.
     changes: Vec<[f32; 2]>,
+    /// For each channel, the same across the middle if one more subcarrier lay there.
+    across_a_gap: Vec<f32>,
+    /// For each channel, the power of the strongest of four rows against the mean: at the ends, and in the middle.
+    powers: Vec<[f32; 2]>,
     /// For each channel, a predictor's jump at each order. `None` if the rows have gaps, which it cannot bridge.
     errors: Option<Vec<[f32; ORDERS]>>,
 }
@@ -64,6 +68,8 @@ impl Seam {
             rows: rows.len(),
             reaches_the_end,
             changes: Vec::new(),
+            across_a_gap: Vec::new(),
+            powers: Vec::new(),
             errors: (positions[rows.len() - 1] < rows.len()).then(Vec::new),
         }
     }
@@ -93,6 +99,11 @@ impl Seam {
         };
         // Either there is a DC row between the last and the first, or there is none.
         let around = (1..=4).map(|distance| change(rows, distance)).fold(f32::MAX, f32::min);
+        let power = |at: usize| energy(row(at)) as f32 / antennas as f32;
+        let strongest = |to: usize| (to - 2..to + 2).map(power).fold(0.0, f32::max);
+        self.powers.push([strongest(rows), strongest(middle)]);
+        // A late FFT window turns the phase far from row to row, and so makes a mere gap look like a large jump.
+        self.across_a_gap.push(change(middle, self.distance + 1) / nearby(middle));
         if nearby(middle) < SMOOTH {
             self.changes.push([change(middle, self.distance) / nearby(middle), around / nearby(rows)]);
             self.errors
@@ -119,17 +130,31 @@ impl Seam {
             median(self.changes.iter().map(|[jump, around]| (around / ACROSS_DC).max(2.0 * around / jump)))
                 < 1.0;
         let has_guards = self.distance > GUARD_ROWS;
-        self.reaches_the_end && closes && (has_guards || self.jumps())
+        self.reaches_the_end && !self.fades()[0] && closes && (has_guards || self.jumps())
+    }
+
+    /// Whether the channel fades at the ends of the rows, and in their middle.
+    fn fades(&self) -> [bool; 2] {
+        [0, 1].map(|place| median(self.powers.iter().map(|powers| powers[place])) < FADED)
     }
 
     pub fn check(&self) -> Option<String> {
         let (below, above) = (self.middle, self.rows - self.middle);
         let gap =
             format!("if the DC row was left out, say so with --subcarrier-indices -{below}..-1,1..{above}");
+        let (name, other) =
+            (if self.order == Order::Fft { "ascending" } else { "FFT" }, self.order.other().name());
+        // Edges that have faded meet without a jump.
+        let ends_meet = median(self.changes.iter().map(|[_, around]| *around)) < ACROSS_DC;
+        if self.reaches_the_end && ends_meet && self.fades() == [false, true] {
+            return Some(format!(
+                "the subcarriers look to be in {name} order: the channel fades in the middle of the band, and its ends \
+                 meet; give --subcarrier-order {other}"
+            ));
+        }
         if self.is_rotated() {
-            let (name, other) =
-                (if self.order == Order::Fft { "ascending" } else { "FFT" }, self.order.other().name());
-            let or_gap = if self.distance == 1 && self.jump() < BEYOND_A_GAP {
+            let least_jump = self.jump().min(median(self.across_a_gap.iter().copied()));
+            let or_gap = if self.distance == 1 && least_jump < BEYOND_A_GAP {
                 format!(". It may also be a gap: {gap}")
             } else {
                 String::new()
@@ -142,32 +167,4 @@ impl Seam {
         (self.distance == 1 && self.jumps())
             .then(|| format!("the channel jumps after row {} as it would at a gap; {gap}", below - 1))
     }
-}
-
-/// By Burg's recursion on both halves of the band: the error of predictions that cross the middle, against the
-/// largest of those next to them.
-fn predictor_jumps(channel: &[Complex32], antennas: usize, middle: usize) -> [f32; ORDERS] {
-    let (mut forward, mut backward, rows) = (channel.to_vec(), channel.to_vec(), channel.len() / antennas);
-    let mut jumps = [0.0; ORDERS];
-    // With few rows for its order, a predictor fits them by chance.
-    for order in 1..=ORDERS.min(middle.min(rows - middle) / 4) {
-        backward.rotate_right(antennas);
-        let crossing = middle..middle + order;
-        let within = (order * antennas..channel.len()).filter(|at| !crossing.contains(&(at / antennas)));
-        let reflection = correlation(within.map(|at| (&backward[at], &forward[at])));
-        for (forward, backward) in forward.iter_mut().zip(&mut backward) {
-            (*forward, *backward) =
-                (*forward - reflection * *backward, *backward - reflection.conj() * *forward);
-        }
-        let error = |row: usize| {
-            let energies = [&forward, &backward].map(|errors| energy(&errors[row * antennas..][..antennas]));
-            (energies[0] + energies[1]) as f32 / (2 * antennas) as f32
-        };
-        let nearby = [middle - 2, middle - 1, crossing.end, crossing.end + 1]
-            .map(error)
-            .into_iter()
-            .fold(NEGLIGIBLE, f32::max);
-        jumps[order - 1] = crossing.map(error).sum::<f32>() / order as f32 / nearby;
-    }
-    jumps
 }

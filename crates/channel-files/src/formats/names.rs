@@ -32,6 +32,11 @@ pub(super) fn in_cell(name: &str) -> Option<(String, usize)> {
     Some((format!("{}:{}", &name[..=open], &name[close..]), name[open + 1..close].parse().ok()?))
 }
 
+/// Whether two fields of a record are its real and its imaginary part.
+pub(super) fn are_parts(real: &str, imaginary: &str) -> bool {
+    imaginary_names(real).iter().any(|(name, _)| *name == imaginary.to_lowercase())
+}
+
 /// If this names real parts: what the imaginary parts could be called, and the whole. All in lower case.
 pub(super) fn imaginary_names(name: &str) -> Vec<(String, String)> {
     marked(name, PARTS.into_iter())

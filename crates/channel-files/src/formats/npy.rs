@@ -7,6 +7,7 @@ use std::fs::File;
 use std::io::Read;
 use std::sync::Mutex;
 
+use super::names::are_parts;
 use crate::error::{Problem, Result, printable, refuse};
 use crate::scalar::{Kind, Scalar};
 use crate::stored::{Bytes, Decoded, Part, byte_count};
@@ -16,7 +17,7 @@ const MAX_HEADER_BYTES: usize = 1 << 16;
 
 pub(super) struct Header {
     pub shape: Vec<usize>,
-    /// NumPy's name for the type, such as `<c8`.
+    /// NumPy's name for the type, such as `<c8`, or the list of a record's fields.
     descr: String,
     fortran_order: bool,
     /// Where the values start.
@@ -71,7 +72,7 @@ impl Header {
     fn parse(text: &str, length: u64) -> Option<Self> {
         let value = |key| Some(text.rsplit_once(key)?.1.trim_start().strip_prefix(':')?.trim_start());
         let descr = match value("'descr'")? {
-            fields if fields.starts_with('[') => "a record type",
+            fields if fields.starts_with('[') => &fields[..=fields.find(']')?],
             quoted => quoted.strip_prefix('\'')?.split_once('\'')?.0,
         };
         let fortran_order = match value("'fortran_order'")? {
@@ -85,28 +86,35 @@ impl Header {
         Some(Self { shape: shape.collect::<Option<_>>()?, descr: descr.into(), fortran_order, length })
     }
 
+    /// A record counts, so that another array is never read in its place unasked.
     pub fn is_numeric(&self) -> bool {
-        matches!(self.descr.as_bytes(), [b'<' | b'>' | b'|' | b'=', b'c' | b'f' | b'i' | b'u', ..])
+        matches!(
+            self.descr.as_bytes(),
+            [b'<' | b'>' | b'|' | b'=', b'c' | b'f' | b'i' | b'u', ..] | [b'[', ..]
+        )
     }
 
     pub fn is_complex(&self) -> bool {
-        self.descr.get(1..2) == Some("c")
+        self.element().is_ok_and(|(_, imaginary)| imaginary.is_some())
     }
 
-    /// The type of each part, and the number of parts in a value.
-    fn element(&self) -> Result<(Scalar, usize)> {
-        let parsed = || {
-            let (kind, parts) = match self.descr.get(1..2).filter(|_| self.is_numeric())? {
-                "c" => (Kind::Float, 2),
-                "f" => (Kind::Float, 1),
-                "i" => (Kind::Signed, 1),
-                _ => (Kind::Unsigned, 1),
+    /// Where the real part and any imaginary part lie within a value.
+    fn element(&self) -> Result<(Part, Option<Part>)> {
+        if self.descr.starts_with('[') {
+            let Some((real, imaginary)) = record(&self.descr) else {
+                refuse!(
+                    "the array holds records with the fields {}; make one complex array of them, as in x['a'] + 1j * \
+                     x['b'], or save the field that holds the channel",
+                    printable(&self.descr)
+                )
             };
-            let bytes = self.descr[2..].parse::<usize>().ok().filter(|bytes| bytes % parts == 0)?;
-            Some((Scalar::new(kind, bytes / parts, self.descr.starts_with('>'))?, parts))
-        };
-        match parsed() {
-            Some(element) => Ok(element),
+            return Ok((real, Some(imaginary)));
+        }
+        match number(&self.descr) {
+            Some((scalar, parts)) => {
+                let real = Part { scalar, start: 0, step: scalar.bytes() * parts };
+                Ok((real, (parts == 2).then_some(Part { start: scalar.bytes() as u64, ..real })))
+            }
             None if self.descr == "|O" => {
                 refuse!("the array holds pickled Python objects; save the complex array itself")
             }
@@ -118,16 +126,47 @@ impl Header {
     }
 
     pub fn data_bytes(&self) -> Result<u64> {
-        let (scalar, parts) = self.element()?;
-        byte_count(&self.shape, scalar.bytes() * parts)
+        byte_count(&self.shape, self.element()?.0.step)
     }
 
     /// The array whose values lie in `bytes` from `start` on.
     pub fn describe(self, bytes: Bytes, start: u64) -> Result<Decoded> {
-        let (scalar, parts) = self.element()?;
-        let real = Part { scalar, start, step: scalar.bytes() * parts };
-        let imaginary = (parts == 2).then_some(Part { start: start + scalar.bytes() as u64, ..real });
+        let (real, imaginary) = self.element()?;
+        let placed = |part: Part| Part { start: start + part.start, ..part };
+        let (real, imaginary) = (placed(real), imaginary.map(placed));
         Ok(Decoded { shape: self.shape, column_major: self.fortran_order, bytes, real, imaginary })
+    }
+}
+
+/// The type of each part of a number such as `<c8`, and how many parts it has.
+fn number(descr: &str) -> Option<(Scalar, usize)> {
+    let (kind, parts) = match descr.strip_prefix(['<', '>', '|', '='])?.get(..1)? {
+        "c" => (Kind::Float, 2),
+        "f" => (Kind::Float, 1),
+        "i" => (Kind::Signed, 1),
+        "u" => (Kind::Unsigned, 1),
+        _ => return None,
+    };
+    let bytes = descr[2..].parse::<usize>().ok().filter(|bytes| bytes % parts == 0)?;
+    Some((Scalar::new(kind, bytes / parts, descr.starts_with('>'))?, parts))
+}
+
+/// The parts of a record such as `[('real', '<f4'), ('imag', '<f4')]`, which h5py gives for MATLAB's complex numbers.
+fn record(descr: &str) -> Option<(Part, Part)> {
+    let compact = descr.replace(' ', "");
+    let ["[(", first, ",", first_type, "),(", second, ",", second_type, ")]"] =
+        compact.split('\'').collect::<Vec<_>>()[..]
+    else {
+        return None;
+    };
+    let ((one, 1), (other, 1)) = (number(first_type)?, number(second_type)?) else { return None };
+    let step = one.bytes() + other.bytes();
+    let (one, other) =
+        (Part { scalar: one, start: 0, step }, Part { scalar: other, start: one.bytes() as u64, step });
+    if are_parts(first, second) {
+        Some((one, other))
+    } else {
+        are_parts(second, first).then_some((other, one))
     }
 }
 

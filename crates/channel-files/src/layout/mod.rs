@@ -1,5 +1,6 @@
 //! What each axis of an array stands for.
 
+mod advice;
 mod presets;
 mod request;
 mod roles;
@@ -7,11 +8,24 @@ mod roles;
 use csiloop_phy::Array;
 
 use crate::antenna_order::AntennaOrder;
+use crate::formats::Format;
 use crate::stored::offsets;
 use Role::{Antenna, Block, Part, Station, Subcarrier, User};
 pub(crate) use presets::csinet;
-pub(crate) use request::{Holder, Request};
+pub(crate) use request::Request;
 pub(crate) use roles::{Role, axes_flag};
+
+/// Where an array comes from.
+#[derive(Clone, Copy)]
+pub(crate) struct Holder {
+    pub format: Format,
+    /// Whether it is a file of a folder, or a cell. That stands for an axis of users.
+    pub is_member: bool,
+    /// Whether it or another member is complex. MATLAB stores a blocked user's zeros as real numbers.
+    pub any_complex: bool,
+    /// Whether it holds the gains of paths.
+    pub has_delays: bool,
+}
 
 /// How one array is read as channels.
 pub(crate) struct Layout {
@@ -30,6 +44,18 @@ impl Layout {
     /// The number of users, blocks, subcarriers or antennas.
     pub fn length(&self, role: Role) -> usize {
         length(&self.shape, &self.roles, role)
+    }
+
+    /// The words of `--axes` for these roles of its axes. The axis `ue_antenna` keeps its name while it counts users.
+    pub fn names(&self, roles: &[Role]) -> Vec<&'static str> {
+        let ue_axis = self.receive_axis.filter(|&axis| self.names_ue_antennas && roles[axis] == User);
+        let name = |axis: usize| if Some(axis) == ue_axis { "ue_antenna" } else { roles[axis].name() };
+        (0..roles.len()).map(name).collect()
+    }
+
+    /// The value of `--axes` that reads it as it is read.
+    pub fn axes_flag(&self) -> String {
+        self.names(&self.roles).join(",")
     }
 
     /// The axes that count antennas, fastest first.

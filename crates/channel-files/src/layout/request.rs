@@ -3,13 +3,13 @@
 use csiloop_phy::Array;
 
 use super::Role::{self, Antenna, Block, Part, Station, Subcarrier, User};
-use super::presets::{PRESETS, Preset, csinet};
+use super::advice::{advice, require_complex, reshaping};
+use super::presets::{Preset, csinet};
 use super::roles::parse_axes;
-use super::{Layout, axes_flag, length};
+use super::{Holder, Layout, axes_flag, length};
 use crate::ReadOptions;
 use crate::antenna_order::AntennaOrder;
-use crate::error::{Result, refuse};
-use crate::formats::Format;
+use crate::error::{Problem, Result, refuse};
 use crate::stored::Stored;
 
 /// What the flags ask for, checked before the file is read.
@@ -19,18 +19,6 @@ pub(crate) struct Request {
     ue_axis: Option<usize>,
     pub preset: Option<&'static Preset>,
     array: Option<Array>,
-}
-
-/// Where an array comes from.
-#[derive(Clone, Copy)]
-pub(crate) struct Holder {
-    pub format: Format,
-    /// Whether it is a file of a folder, or a cell. That stands for an axis of users.
-    pub is_member: bool,
-    /// Whether it or another member is complex. MATLAB stores a blocked user's zeros as real numbers.
-    pub any_complex: bool,
-    /// Whether it holds the gains of paths.
-    pub has_delays: bool,
 }
 
 impl Request {
@@ -50,6 +38,11 @@ impl Request {
 
     /// Also settles where the array's imaginary parts are.
     pub fn apply(&self, stored: &mut Stored, holder: Holder) -> Result<Layout> {
+        let cure = self.axes.as_deref().and_then(|roles| reshaping(stored, roles, self.array, holder));
+        self.fit(stored, holder).map_err(|problem| cure.map_or(problem, Problem::Input))
+    }
+
+    fn fit(&self, stored: &mut Stored, holder: Holder) -> Result<Layout> {
         let named = self.axes.as_deref().or(self.preset.map(|preset| preset.roles));
         if !named.is_some_and(|roles| roles.contains(&Part)) && !holder.any_complex {
             stored.merge_last_axis();
@@ -183,32 +176,4 @@ impl Request {
             ),
         }
     }
-}
-
-/// A channel of real numbers has most likely lost its imaginary parts.
-fn require_complex(stored: &Stored) -> Result<()> {
-    let cure = match &stored.shape[..] {
-        _ if stored.is_complex() => return Ok(()),
-        [_, csinet::ROW] => "if it is CsiNet's, give --layout csinet",
-        shape if shape.contains(&2) => "if an axis holds real and imaginary parts, name it `part` in --axes",
-        _ => "save it as complex, or name its real and imaginary parts, as in --variable H_re,H_im",
-    };
-    refuse!("the array {:?} holds real numbers ({}); {cure}", stored.shape, stored.element)
-}
-
-/// The flags that would fit a shape.
-fn advice(shape: &[usize], Holder { format, .. }: Holder) -> String {
-    let example = match shape.len() {
-        0 | 1 => vec![Antenna],
-        2 => vec![Subcarrier, Antenna],
-        3 => vec![User, Subcarrier, Antenna],
-        axes => [&vec![User; axes - 3][..], &[Block, Subcarrier, Antenna]].concat(),
-    };
-    let fitting = PRESETS.iter().filter(|preset| {
-        // The presets with optional axes are those of MATLAB's tools, which seldom write .npy.
-        let fewest = if format.is_matlab() { preset.fewest_axes } else { preset.fewest_axes.max(4) };
-        (fewest..=preset.roles.len()).contains(&shape.len()) && !preset.roles.contains(&Part)
-    });
-    let presets: String = fitting.map(|preset| format!(", or use --layout {}", preset.name)).collect();
-    format!("name each axis in order, as in --axes {}{presets}", axes_flag(&example))
 }

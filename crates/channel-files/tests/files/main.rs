@@ -4,6 +4,7 @@ mod bad_input;
 mod domains;
 mod forms;
 mod grids;
+mod recordings;
 mod scene;
 mod support;
 mod trust;

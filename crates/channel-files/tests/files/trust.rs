@@ -113,6 +113,7 @@ fn no_part_of_sionnas_files_raises_a_warning() {
             [""; 0],
             "{name}"
         );
+        assert_eq!(ChannelFile::open(&path, &options(flags)).unwrap().warnings(), [""; 0], "{name}");
         let whole = Values { shape: shape.into(), values: npy_values(&path) };
         for trial in 0..12 {
             let mut stream = Stream::for_trial(1, trial);

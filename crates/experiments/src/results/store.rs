@@ -12,6 +12,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::Context;
+use csiloop_channel_files::PartFile;
 use csiloop_monitor::{Claim, Draft};
 use csiloop_scenarios::Scenario;
 use csiloop_service::{BadInput, Identity, Shutdown};
@@ -56,6 +57,7 @@ impl RunStore {
         let folder = claim.folder().join(RUNS);
         fs::create_dir_all(&folder)
             .with_context(|| format!("cannot create the folder {}", folder.display()))?;
+        PartFile::remove_abandoned(&folder);
         let program = Identity::current().ok().and_then(|program| file_digest(&program.file, shutdown).ok());
         go_on(shutdown)?;
         Ok(Self {

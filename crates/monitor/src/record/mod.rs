@@ -8,6 +8,7 @@ use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
+use csiloop_channel_files::PartFile;
 use csiloop_scenarios::Scenario;
 use csiloop_service::BadInput;
 
@@ -142,6 +143,7 @@ pub fn rebuild(folder: &Path) -> anyhow::Result<Summary> {
     .map_err(|problem| BadInput(format!("{}{problem}", path.display())))?;
     add(&mut block);
     let summary = tally.summary(&scenario.cell);
+    PartFile::remove_abandoned(folder);
     write_results(folder, &scenario, &summary, &history).map(|()| summary)
 }
 

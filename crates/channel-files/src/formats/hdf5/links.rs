@@ -1,4 +1,4 @@
-//! Soft links, which `hdf5-pure` does not follow, and at which it gives up on a group of the older kind.
+//! Soft and external links, which `hdf5-pure` passes over. At a soft one it gives up on a group of the older kind.
 //!
 //! The library reads through [`Linked`], which hides the links and notes them. The structures are those of the
 //! HDF5 File Format Specification: III.B and III.C (symbol tables), III.D (local heaps) and IV.A.2.g (link messages).
@@ -16,12 +16,20 @@ const SOFT_LINK: [u8; 4] = 2u32.to_le_bytes();
 /// Later ones are hidden, and not followed.
 const MAX_LINKS: usize = 1 << 16;
 
+/// Where a link leads.
+#[derive(Clone, PartialEq)]
+pub(super) struct Target {
+    /// `None` within the same file.
+    pub file: Option<String>,
+    pub path: String,
+}
+
 #[derive(Default)]
 struct Seen {
     /// A group's heap is read as a header, and then as the names.
     names_come_next: bool,
     names: Vec<u8>,
-    links: Vec<(String, String)>,
+    links: Vec<(String, Target)>,
 }
 
 /// The names and targets of the links that the library has come across.
@@ -30,7 +38,7 @@ pub(super) struct Links(Arc<Mutex<Seen>>);
 
 impl Links {
     /// Those since the last call.
-    pub fn take(&self) -> Vec<(String, String)> {
+    pub fn take(&self) -> Vec<(String, Target)> {
         std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner).links)
     }
 }
@@ -77,7 +85,8 @@ impl Seen {
                 entries[kept] = entry;
                 kept += 1;
             } else if self.links.len() < MAX_LINKS {
-                self.links.extend(self.name_at(&entry[..4]).zip(self.name_at(&entry[24..28])));
+                let target = self.name_at(&entry[24..28]).map(|path| Target { file: None, path });
+                self.links.extend(self.name_at(&entry[..4]).zip(target));
             }
         }
         header[6..].copy_from_slice(&(kept as u16).to_le_bytes());
@@ -89,13 +98,15 @@ impl Seen {
     }
 }
 
-/// The name and target of a soft link in a group of the newer kind, if its message starts here. Other bytes
+/// The name and target of a link in a group of the newer kind, if its message starts here. Other bytes
 /// may look like one by chance, but then lead to no array.
-fn link_message(bytes: &[u8]) -> Option<(String, String)> {
+fn link_message(bytes: &[u8]) -> Option<(String, Target)> {
+    const SOFT: u8 = 1;
+    const EXTERNAL: u8 = 64;
     const HAS_ORDER: u8 = 4;
     const HAS_TYPE: u8 = 8;
     const HAS_CHARSET: u8 = 16;
-    let [1, flags, 1, rest @ ..] = bytes else { return None };
+    let [1, flags, kind @ (SOFT | EXTERNAL), rest @ ..] = bytes else { return None };
     if flags & !(HAS_ORDER | HAS_CHARSET) != HAS_TYPE {
         return None;
     }
@@ -103,8 +114,17 @@ fn link_message(bytes: &[u8]) -> Option<(String, String)> {
     let (length, rest) = rest.get(skipped..)?.split_first()?;
     let (name, rest) = rest.split_at_checked(usize::from(*length))?;
     let (length, rest) = rest.split_first_chunk()?;
-    let target = rest.get(..usize::from(u16::from_le_bytes(*length))).filter(|target| target.len() < 1024)?;
-    Some((str::from_utf8(name).ok()?.into(), str::from_utf8(target).ok()?.into()))
+    let target = rest.get(..usize::from(u16::from_le_bytes(*length))).filter(|target| target.len() < 8192)?;
+    let target = if *kind == SOFT {
+        Target { file: None, path: str::from_utf8(target).ok().filter(|path| path.len() < 1024)?.into() }
+    } else {
+        // A version of 0, and then two strings that each end in a zero.
+        let text = String::from_utf8_lossy(target.strip_prefix(&[0])?.strip_suffix(&[0])?);
+        let (file, path) =
+            text.split_once('\0').filter(|(file, path)| !file.is_empty() && !path.contains('\0'))?;
+        Target { file: Some(file.into()), path: path.into() }
+    };
+    Some((str::from_utf8(name).ok()?.into(), target))
 }
 
 /// The path that `name` stands for, given each link's own path and its target.

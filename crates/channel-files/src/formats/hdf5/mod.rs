@@ -3,6 +3,7 @@
 
 mod links;
 mod types;
+mod unread;
 
 use std::fs;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -13,7 +14,8 @@ use super::listing::{Entry, Listing, check_cells};
 use super::{Format, Found, MAX_DEPTH, Wanted, check_unpacked_size};
 use crate::error::{Problem, Result, printable, refuse};
 use crate::stored::{Bytes, Decoded, Part, byte_count};
-use links::{Linked, Links};
+use links::{Linked, Links, Target};
+use unread::{Cause, Unread};
 
 pub(super) const MAGIC: &[u8] = b"\x89HDF\r\n\x1a\n";
 
@@ -44,8 +46,8 @@ pub(super) fn find(file: fs::File, format: Format, wanted: &Wanted) -> Result<Fo
         let matlab = format.is_matlab();
         let search = |enters_cells: bool| {
             let listing = Listing::new(wanted.variable);
-            let mut walk =
-                Walk { matlab, enters_cells, listing, seen: seen.clone(), links: Vec::new(), cells: 0 };
+            let (seen, links, unread) = (seen.clone(), Vec::new(), Vec::new());
+            let mut walk = Walk { matlab, enters_cells, listing, seen, links, unread, cells: 0 };
             walk.group(&file.root(), "", 0).map(|()| walk)
         };
         // Cells are slow to walk, and mostly hold something else if the channels lie outside them.
@@ -63,6 +65,7 @@ pub(super) fn find(file: fs::File, format: Format, wanted: &Wanted) -> Result<Fo
             |name: &str| if walk.listing.has(name) { name.into() } else { links::follow(name, &walk.links) };
         let followed =
             wanted.variable.map(|names| names.split(',').map(follow).collect::<Vec<_>>().join(","));
+        unread::check(&walk.unread, followed.as_deref(), |name| walk.listing.has(name))?;
         let wanted = Wanted { variable: followed.as_deref(), ..*wanted };
         Found::among(walk.listing.entries, format, &wanted, move |entries| {
             guarded(|| entries.into_iter().map(|entry| load(entry, matlab)).collect())
@@ -91,6 +94,7 @@ struct Walk<'a> {
     seen: Links,
     /// The path of each soft link, and its target.
     links: Vec<(String, String)>,
+    unread: Vec<Unread>,
     /// How many cells the walk is inside.
     cells: usize,
 }
@@ -109,7 +113,7 @@ impl Walk<'_> {
         let datasets = group.iter_datasets()?;
         for (name, target) in self.seen.take() {
             self.listing.visit(false)?;
-            self.links.push((format!("{path}{separator}{name}"), target));
+            self.link(format!("{path}{separator}{name}"), target);
         }
         for (name, dataset) in datasets {
             self.dataset(dataset, path, &format!("{separator}{name}"), depth)?;
@@ -124,6 +128,18 @@ impl Walk<'_> {
         Ok(())
     }
 
+    fn link(&mut self, name: String, target: Target) {
+        if target.file.is_none() {
+            return self.links.push((name, target.path));
+        }
+        // To list a group, the library reads the headers of the groups in it. So their links were seen once before.
+        let leaf = |name: &str| name.rsplit('/').next().map(str::to_owned);
+        self.unread.retain(|earlier| {
+            !matches!(&earlier.cause, Cause::ExternalLink(same) if *same == target && leaf(&earlier.name) == leaf(&name))
+        });
+        self.unread.push(Unread { name, cause: Cause::ExternalLink(target) });
+    }
+
     /// Its name is `owner` and then `field`.
     fn dataset(&mut self, dataset: Dataset, owner: &str, field: &str, depth: usize) -> Result<()> {
         self.listing.visit(self.cells > 0)?;
@@ -131,7 +147,14 @@ impl Walk<'_> {
         if self.enters_cells && matches!(datatype, Datatype::Reference { .. }) {
             return if depth < MAX_DEPTH { self.cells(&dataset, owner, field, depth) } else { Ok(()) };
         }
-        let Some((real, imaginary)) = types::parts(&datatype) else { return Ok(()) };
+        let Some((real, imaginary)) = types::parts(&datatype) else {
+            let holds_numbers =
+                matches!(datatype, Datatype::FloatingPoint { .. } | Datatype::Compound { .. });
+            if holds_numbers && dataset.shape()?.iter().filter(|&&length| length > 1).count() >= 2 {
+                self.unread.push(Unread { name: format!("{owner}{field}"), cause: Cause::Type });
+            }
+            return Ok(());
+        };
         let mut shape = lengths(dataset.shape()?);
         if self.matlab {
             if !is_matlab_number(&dataset)? {
