@@ -178,6 +178,7 @@ fn read_options(Scenario { replay, cell, .. }: &Scenario) -> ReadOptions {
         (replay.subcarrier_order, replay.subcarrier_indices);
     (options.array, options.subcarriers, options.bandwidth_hz) =
         (cell.array, cell.subcarriers, Some(cell.bandwidth_mhz * 1e6));
+    options.ue_antennas = cell.ue_antennas;
     options
 }
 
