@@ -60,7 +60,12 @@ impl<Maker: ?Sized> Registry<Maker> {
         let found = LocalParts::look(|parts| local(parts).find(name)).or_else(|| self.find(name));
         found.ok_or_else(|| {
             let (setting, names) = (self.setting, self.names().join(", "));
-            PartError(format!("{setting} cannot be `{}`: use one of {names}", name.escape_debug()))
+            let keywords = if setting == "feedback_scheme" { "encoder and decoder" } else { setting };
+            PartError(format!(
+                "{setting} cannot be `{}`: use one of {names}. A run that had a plug-in needs its Python class again: \
+                 give it to csiloop.run as {keywords}",
+                name.escape_debug()
+            ))
         })
     }
 }
