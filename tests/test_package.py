@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 from conftest import CSILOOP, ROOT
 from conftest import csiloop as command
-from plug_ins import SMALL, flags
+from plug_ins import SMALL, Hold, Matched, SignDecoder, SignEncoder, flags
 
 import csiloop
 from csiloop._types import Settings
@@ -94,6 +94,26 @@ def test_a_misspelt_keyword_is_named_and_a_warning_is_logged(caplog):
     with caplog.at_level(logging.WARNING):
         csiloop.run(**SMALL, quantiser="scalar")
     assert caplog.messages == ["quantiser has no effect without feedback_bits"]
+
+
+@pytest.mark.parametrize(
+    "plug_ins", [{"estimator": Matched}, {"encoder": SignEncoder, "decoder": SignDecoder}, {"predictor": Hold}]
+)
+def test_the_record_of_a_plug_in_asks_for_its_class(tmp_path, plug_ins):
+    first = csiloop.run(**SMALL, slots=8, report_period=2, out=tmp_path, **plug_ins)
+    scenario, cure = tmp_path / "scenario.toml", f"Python class.*csiloop.run as {' and '.join(plug_ins)}"
+    refused = subprocess.run([CSILOOP, "run", scenario], capture_output=True, text=True, check=False)
+    assert refused.returncode == 2 and re.search(cure, refused.stderr)
+    with pytest.raises(ValueError, match=cure):
+        csiloop.run(scenario)
+    assert timeless(csiloop.run(scenario, **plug_ins).summary) == timeless(first.summary)
+
+
+def test_the_description_has_no_relative_link_and_its_example_runs():
+    [name] = re.findall(r'^readme = "(.*)"', (ROOT / "pyproject.toml").read_text(), re.MULTILINE)
+    text = (ROOT / name).read_text()
+    assert not re.findall(r"\]\((?!https://).*?\)", text)
+    exec(text.split("```python")[1].split("```")[0], {})
 
 
 def test_the_type_hints_have_every_setting():
