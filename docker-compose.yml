@@ -26,40 +26,28 @@ x-health: &health
   timeout: 5s
   start_period: 30s
 
-# An empty variable is an unset one. Any other setting can be added here as CSILOOP_<KEY>.
-x-settings: &settings
-  CSILOOP_SCENARIO: ${CSILOOP_SCENARIO:-urban}
-  CSILOOP_SEED: ${CSILOOP_SEED:-}
-  CSILOOP_SNR_DB: ${CSILOOP_SNR_DB:-}
-  CSILOOP_CHANNEL: ${CSILOOP_CHANNEL:-}
-  CSILOOP_CHANNEL_FILE: ${CSILOOP_CHANNEL_FILE:-}
-  CSILOOP_VARIABLE: ${CSILOOP_VARIABLE:-}
-  CSILOOP_AXES: ${CSILOOP_AXES:-}
-  CSILOOP_LAYOUT: ${CSILOOP_LAYOUT:-}
-  CSILOOP_ARRAY: ${CSILOOP_ARRAY:-}
-  CSILOOP_ESTIMATOR: ${CSILOOP_ESTIMATOR:-}
-  CSILOOP_TARGET_NMSE_DB: ${CSILOOP_TARGET_NMSE_DB:-}
-  CSILOOP_FEEDBACK_BITS: ${CSILOOP_FEEDBACK_BITS:-}
-  CSILOOP_FEEDBACK_SCHEME: ${CSILOOP_FEEDBACK_SCHEME:-}
-  CSILOOP_REPORT_BITS: ${CSILOOP_REPORT_BITS:-}
-  CSILOOP_REPORT_PERIOD: ${CSILOOP_REPORT_PERIOD:-}
-  CSILOOP_CODEBOOK_COMBINATION: ${CSILOOP_CODEBOOK_COMBINATION:-}
-  CSILOOP_FEEDBACK_DELAY_MS: ${CSILOOP_FEEDBACK_DELAY_MS:-}
-  CSILOOP_PACE: ${CSILOOP_PACE:-}
-  CSILOOP_BLOCK_MS: ${CSILOOP_BLOCK_MS:-}
-  CSILOOP_OUT: ${CSILOOP_OUT:-}
-  CSILOOP_TOKEN: ${CSILOOP_TOKEN:-}
-  CSILOOP_UE_TOKEN: ${CSILOOP_UE_TOKEN:-}
+x-logs: &logs
   CSILOOP_LOG_FORMAT: ${CSILOOP_LOG_FORMAT:-text}
+  CSILOOP_LOG_LEVEL: ${CSILOOP_LOG_LEVEL:-info}
+
+# Every setting is passed on from the shell or from .env. An empty variable is an unset one.
+x-settings: &settings
+  env_file: [deploy/settings.env]
+  environment:
+    <<: *logs
+    CSILOOP_SCENARIO: ${CSILOOP_SCENARIO:-urban}
+    CSILOOP_OUT: ${CSILOOP_OUT:-}
+    CSILOOP_TOKEN: ${CSILOOP_TOKEN:-}
+    CSILOOP_UE_TOKEN: ${CSILOOP_UE_TOKEN:-}
+    CSILOOP_MAX_REQUESTS:
 
 services:
   channel-emulator:
-    <<: *program
+    <<: [*program, *settings]
     build:
       context: .
       args: [BUILDER_IMAGE, RUNTIME_IMAGE, BUILD_PROFILE]
     command: channel-emulator --listen 0.0.0.0:50052
-    environment: *settings
     volumes: ["${CSILOOP_DATA:-./data}:/data:ro"]
     ports: ["127.0.0.1:${CSILOOP_EMULATOR_PORT:-50052}:50052"]
     healthcheck:
@@ -67,9 +55,8 @@ services:
       test: [CMD, csiloop, health, "127.0.0.1:50052"]
 
   bs-server:
-    <<: [*program, *after-build]
+    <<: [*program, *after-build, *settings]
     command: bs-server --listen 0.0.0.0:50051 --emulator channel-emulator:50052
-    environment: *settings
     volumes: ["${CSILOOP_DATA:-./data}:/data:ro"]
     ports: ["127.0.0.1:${CSILOOP_BS_PORT:-50051}:50051"]
     healthcheck:
@@ -80,9 +67,9 @@ services:
     <<: [*program, *after-build]
     command: ue-client --bs bs-server:50051 --emulator channel-emulator:50052 --listen 127.0.0.1:50053
     environment:
+      <<: *logs
       CSILOOP_COUNT: ${CSILOOP_COUNT:-1}
       CSILOOP_TOKEN: ${CSILOOP_UE_TOKEN:-}
-      CSILOOP_LOG_FORMAT: ${CSILOOP_LOG_FORMAT:-text}
     deploy:
       replicas: 4
     healthcheck:
@@ -91,9 +78,8 @@ services:
       test: [CMD, csiloop, health, "127.0.0.1:50053"]
 
   monitor:
-    <<: [*program, *after-build]
+    <<: [*program, *after-build, *settings]
     command: monitor --listen 0.0.0.0:8080 --bs bs-server:50051 --emulator channel-emulator:50052
-    environment: *settings
     volumes: ["${CSILOOP_DATA:-./data}:/data"]
     ports: ["127.0.0.1:${CSILOOP_DASHBOARD_PORT:-8080}:8080"]
     healthcheck:
@@ -106,8 +92,9 @@ services:
     profiles: [replicas]
     command: bs-server --no-cell --listen 0.0.0.0:50051
     environment:
+      <<: *logs
       CSILOOP_TOKEN: ${CSILOOP_TOKEN:-}
-      CSILOOP_LOG_FORMAT: ${CSILOOP_LOG_FORMAT:-text}
+      CSILOOP_MAX_REQUESTS:
     deploy:
       replicas: 2
     healthcheck:

@@ -1,8 +1,13 @@
 # Two independent cells on Docker Swarm. Copy a cell's four services and its network for more.
+# A CSILOOP_ setting in the shell applies to both cells. For one cell, add its flag to the commands.
 # Every node needs the image. Swarm publishes on all interfaces, so the tokens are required.
 #
 #   CSILOOP_TOKEN=… CSILOOP_UE_TOKEN=… docker stack deploy -c deploy/stack.yml csiloop
 version: "3.8"
+
+x-logs: &logs
+  CSILOOP_LOG_FORMAT: ${CSILOOP_LOG_FORMAT:-text}
+  CSILOOP_LOG_LEVEL: ${CSILOOP_LOG_LEVEL:-info}
 
 x-tokens: &tokens
   CSILOOP_TOKEN: ${CSILOOP_TOKEN:?set a token for operators}
@@ -11,13 +16,18 @@ x-tokens: &tokens
 x-program: &program
   image: ${CSILOOP_IMAGE:-csiloop}
   read_only: true
-  environment: *tokens
+  env_file: [settings.env]
+  environment:
+    <<: [*tokens, *logs]
   # Each name stands for one task, so a load balancer would only add a hop.
   deploy: { endpoint_mode: dnsrr }
 
 x-ues: &ues
   <<: *program
+  # A UE learns what it needs from its base station.
+  env_file: []
   environment:
+    <<: *logs
     CSILOOP_TOKEN: ${CSILOOP_UE_TOKEN}
   deploy: { endpoint_mode: dnsrr, replicas: 2 }
 

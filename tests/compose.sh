@@ -15,6 +15,8 @@ export BUILD_PROFILE=${BUILD_PROFILE:-dev}
 export CSILOOP_TOKEN=operators CSILOOP_UE_TOKEN=ues
 # Slow blocks leave the processor to Docker.
 export CSILOOP_BLOCK_MS=40
+# One setting of each server, which the record has to show.
+export CSILOOP_PREDICTOR=none CSILOOP_DELAY_SPREAD_NS=250
 chmod 777 "$CSILOOP_DATA"
 
 if docker compose version >/dev/null 2>&1; then tool=(docker compose); else tool=(docker-compose); fi
@@ -101,6 +103,8 @@ done
 compose up -d --scale ue-client=4
 expect "4 users are served after scaling down" estimates_flow 4
 expect "the base station's first life has its record" test -s "$CSILOOP_DATA/records/report.html"
+expect "a variable reaches the base station" grep -q '^predictor = "none"' "$CSILOOP_DATA/records/scenario.toml"
+expect "a variable reaches the emulator" grep -q '^delay_spread_ns = 250' "$CSILOOP_DATA/records/scenario.toml"
 
 compose --profile replicas up -d
 replicas_answer() {

@@ -1,4 +1,4 @@
-//! Misspelt environment variables.
+//! Environment variables: misspelt ones, and the list of those that containers are given.
 
 use std::collections::BTreeSet;
 
@@ -28,6 +28,7 @@ fn every_variable_of_a_program_or_of_compose_is_known() {
     let text =
         ["run", "load", "status", "bs-server", "channel-emulator", "ue-client", "monitor"].map(help).concat()
             + include_str!("../../../docker-compose.yml")
+            + include_str!("../../../deploy/settings.env")
             + include_str!("../../../deploy/stack.yml");
     let words = text.split(|letter: char| !letter.is_ascii_uppercase() && letter != '_');
     let names: BTreeSet<&str> =
@@ -39,4 +40,37 @@ fn every_variable_of_a_program_or_of_compose_is_known() {
     assert_eq!(warnings("scenario", real), [""; 0]);
     let said = warnings("scenario", names.iter().map(|name| name.replacen('_', "", 1))).concat();
     names.iter().for_each(|name| assert!(said.contains(&format!("mean {name}?")), "{name}"));
+}
+
+/// Neither Compose nor Swarm can pass on variables by a pattern, so both read their names from one file.
+#[test]
+fn containers_are_given_every_setting() {
+    const CURE: &str = "UPDATE_SETTINGS=1 cargo test --workspace --test processes containers_are_given";
+    let help = String::from_utf8(command("run --help").output().unwrap().stdout).unwrap();
+    let (mut names, mut are_settings) = (BTreeSet::new(), false);
+    for line in help.lines() {
+        if let Some(heading) = line.strip_suffix(':').filter(|_| !line.starts_with(' ')) {
+            are_settings = !["Arguments", "Options", "Access", "Logging"].contains(&heading);
+        } else if let Some(flag) = line.strip_prefix("      --").filter(|_| are_settings) {
+            let key = flag.split([' ', '[', '=']).next().unwrap();
+            names.insert(format!("CSILOOP_{}", key.to_uppercase().replace('-', "_")));
+        }
+    }
+    assert!(names.contains("CSILOOP_UE_ANTENNAS") && names.contains("CSILOOP_DOMAIN"), "{names:?}");
+    let header = format!(
+        "# The settings that docker-compose.yml and stack.yml pass on to their containers, where they are set.\n\
+         # Give values in the shell, and not here. This list is written from `csiloop run --help` by\n#   {CURE}\n"
+    );
+    let expected = names.iter().fold(header, |text, name| text + name + "\n");
+
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../deploy/settings.env");
+    if std::env::var_os("UPDATE_SETTINGS").is_some() {
+        std::fs::write(path, &expected).unwrap();
+    }
+    let listed = std::fs::read_to_string(path).unwrap();
+    let missing: Vec<_> = names.iter().filter(|name| !listed.lines().any(|line| line == *name)).collect();
+    assert!(
+        listed.lines().eq(expected.lines()),
+        "deploy/settings.env is out of date, and lacks {missing:?}. Run: {CURE}"
+    );
 }
