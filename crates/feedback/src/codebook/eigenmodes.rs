@@ -3,7 +3,7 @@
 use csiloop_phy::Complex32;
 
 use super::conjugate;
-use super::rank::Estimate;
+use super::estimate::Estimate;
 use crate::measure::{directions, inner};
 
 /// An eigenvector of the mean of `HᴴH` in each subband, and its eigenvalue.

@@ -6,7 +6,8 @@ use csiloop_phy::{Channel, Noise, Samples, from_db};
 
 use super::bits::{Reader, Writer, width};
 use super::csi_rs::CsiRs;
-use super::rank::{self, Choice, Estimate};
+use super::estimate::Estimate;
+use super::rank::{self, Choice};
 use super::subbands::Subbands;
 use super::{Codebook, conjugate, cqi};
 use crate::{

@@ -12,6 +12,7 @@ mod csi_rs;
 mod denoiser;
 mod eigenmodes;
 mod ends;
+mod estimate;
 mod etype2;
 mod interpolator;
 mod panel;
@@ -23,8 +24,8 @@ use csiloop_phy::Complex32;
 
 use self::bits::{Reader, Writer};
 use self::eigenmodes::Eigenmode;
+use self::estimate::Estimate;
 use self::panel::Panel;
-use self::rank::Estimate;
 use self::subbands::Subbands;
 use crate::{FeedbackError, FeedbackScheme, Terms};
 

@@ -3,6 +3,7 @@
 use csiloop_phy::Complex32;
 
 use super::eigenmodes::Eigenmode;
+use super::estimate::Estimate;
 use super::{Codebook, conjugate};
 use crate::measure::{directions, inner};
 use crate::{FeedbackError, Terms};
@@ -14,17 +15,6 @@ pub fn highest(terms: &Terms) -> Result<usize, FeedbackError> {
         (antennas, rank @ (1 | 2)) => Ok(rank.min(antennas)),
         (_, other) => Err(FeedbackError(format!("max_rank cannot be {other}: use 1 or 2"))),
     }
-}
-
-/// The channel, as the UE knows it.
-pub struct Estimate {
-    /// `[subcarrier, UE antenna, port]`.
-    pub gains: Vec<Complex32>,
-    pub ue_antennas: usize,
-    pub ports: usize,
-    /// The subcarriers of one precoder.
-    pub subband: usize,
-    pub noise_power: f64,
 }
 
 /// What a UE could report.

@@ -1,6 +1,6 @@
 //! The transform between the antennas and the lattice's beams.
 
-use super::lattice::Shape;
+use super::shape::Shape;
 use crate::fft::Butterflies;
 use crate::simd::{ComplexLanes, dispatch};
 

@@ -2,7 +2,7 @@
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::lattice::Shape;
+use super::shape::Shape;
 use crate::simd::{LANES, Lanes, Real, Simd, dispatch};
 
 /// The weights of a bin's two neighbours along each axis, against 1 for the bin itself.

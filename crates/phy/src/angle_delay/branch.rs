@@ -1,8 +1,9 @@
 //! One antenna of a UE in the iteration: what it has for itself, beside the prior that all share.
 
-use super::lattice::{Lattice, Shape};
+use super::lattice::Lattice;
 use super::map::Map;
-use super::prior::Prior;
+use super::prior::{Observed, Prior};
+use super::shape::Shape;
 use crate::grid::Channel;
 use crate::simd::{ComplexLanes, Lanes, Real, dispatch, splat_all};
 
@@ -25,6 +26,11 @@ impl Branch {
         let channel = Channel::zeros(shape.subcarriers, shape.array.antennas());
         let observed = Map::new(shape.bands(), shape.beams());
         Self { shape, strength: 1.0, observed, noise: 0.0, estimate: channel.clone(), message: channel }
+    }
+
+    /// What the prior learns from.
+    pub fn observed(&self) -> Observed<'_> {
+        Observed { bins: &self.observed, noise: self.noise, strength: self.strength }
     }
 
     /// Starts from a channel of zero.

@@ -1,6 +1,6 @@
 //! The transform between the subcarriers and the lattice's delays, for 16 antennas at a time.
 
-use super::lattice::Shape;
+use super::shape::Shape;
 use super::shuffle::{IN_ORDER, Tile, Transposer};
 use crate::fft::Butterflies;
 use crate::simd::{ComplexLanes, LANES};

@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use super::lattice::Shape;
+use super::shape::Shape;
 use crate::simd::LANES;
 use crate::{Grid, PilotBook};
 

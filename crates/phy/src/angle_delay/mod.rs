@@ -25,6 +25,7 @@ mod angles;
 mod antennas;
 mod blur;
 mod branch;
+mod coherence;
 mod coherent;
 mod constants;
 mod delays;
@@ -41,6 +42,7 @@ mod prior;
 mod schedule;
 mod search;
 mod sensing;
+pub(crate) mod shape;
 mod shuffle;
 mod tracker;
 mod turbo;
@@ -56,7 +58,7 @@ pub use tracker::Memory;
 pub(crate) use verdicts::LEAST_SLOTS;
 pub(crate) use window::Windows;
 
-use self::lattice::Shape;
+use self::shape::Shape;
 use self::turbo::Turbo;
 use crate::{Array, Channel, Pilots, Samples};
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
-use super::coherent;
+use super::coherence::is_coherent;
 use super::orthogonal::orthogonalise;
 use super::window::Window;
 use crate::Pilots;
@@ -150,7 +150,7 @@ impl<'a> Sensing<'a> {
 
     /// Whether the pilots need the slow way.
     pub fn is_coherent(&self) -> bool {
-        *self.window.is_coherent.get_or_init(|| coherent::is_coherent(self))
+        *self.window.is_coherent.get_or_init(|| is_coherent(&self.slots, self.filled))
     }
 
     /// Keeps what `channel` leaves unexplained in the samples, and returns its mean power.

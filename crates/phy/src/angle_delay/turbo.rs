@@ -7,11 +7,12 @@
 
 use super::Constants;
 use super::branch::Branch;
-use super::lattice::{Lattice, Shape};
+use super::lattice::Lattice;
 use super::pace::{Outcome, Pace};
 use super::prior::Prior;
 use super::schedule::Schedule;
 use super::sensing::{Sensing, weights};
+use super::shape::Shape;
 
 /// The rounds in which weak bins wait for the skirts of strong ones.
 const SKIRT_ROUNDS: usize = 4;
@@ -141,7 +142,7 @@ impl Turbo {
             .iter_mut()
             .zip(noises)
             .for_each(|(branch, noise)| branch.noise = noise / branch.strength);
-        self.prior.learn(&self.bands, &self.branches);
+        self.prior.learn(&self.bands, &Vec::from_iter(self.branches.iter().map(Branch::observed)));
         // Coherent pilots allow no jump of the estimate. They are run for one antenna at a time.
         if let Some(old) = old {
             self.branches[0].hold_estimate(&self.prior, &self.bands, &old);

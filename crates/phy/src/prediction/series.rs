@@ -9,7 +9,8 @@ use super::record::{Comparison, Record};
 use super::survey::survey;
 use super::taper::Taper;
 use super::track::{HELD, Track};
-use crate::angle_delay::lattice::{Lattice, Shape};
+use crate::angle_delay::lattice::Lattice;
+use crate::angle_delay::shape::Shape;
 use crate::simd::{ComplexLanes, Cx, Real, dispatch, splat_all};
 use crate::{Array, Channel};
 

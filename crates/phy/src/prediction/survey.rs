@@ -1,7 +1,8 @@
 //! Chooses the parts of the lattice that are worth a model.
 
 use super::track::Track;
-use crate::angle_delay::lattice::{Lattice, Shape};
+use crate::angle_delay::lattice::Lattice;
+use crate::angle_delay::shape::Shape;
 use crate::simd::{Real, dispatch};
 
 /// The bins without a track may add this share to the error.

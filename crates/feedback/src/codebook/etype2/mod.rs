@@ -20,8 +20,8 @@ use self::pmi::{Layer, Pmi};
 use super::Codebook;
 use super::bits::{Reader, Writer, width};
 use super::eigenmodes::Eigenmode;
+use super::estimate::Estimate;
 use super::panel::Panel;
-use super::rank::Estimate;
 use crate::FeedbackError;
 
 /// Coefficients that leave a subband less energy than this have cancelled. The weakest has 2⁻¹⁴.

@@ -8,8 +8,8 @@ use csiloop_phy::Complex32;
 
 use super::bits::{Reader, Writer, width};
 use super::eigenmodes::Eigenmode;
+use super::estimate::Estimate;
 use super::panel::Panel;
-use super::rank::Estimate;
 use super::{Codebook, argmax};
 use crate::FeedbackError;
 

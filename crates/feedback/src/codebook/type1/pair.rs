@@ -6,7 +6,8 @@ use csiloop_phy::Complex32;
 
 use super::{CO_PHASES, Pair, Pmi, Type1};
 use crate::codebook::eigenmodes::Eigenmode;
-use crate::codebook::rank::{Estimate, TwoLayers};
+use crate::codebook::estimate::Estimate;
+use crate::codebook::rank::TwoLayers;
 use crate::codebook::{argmax, conjugate};
 use crate::measure::inner;
 

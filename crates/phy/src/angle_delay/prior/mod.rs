@@ -10,15 +10,23 @@ mod normalised;
 
 use super::Constants;
 use super::blur::{Blur, Neighbours};
-use super::branch::Branch;
-use super::lattice::Shape;
 use super::map::Map;
-use crate::simd::{Lanes, Real, Simd, dispatch, splat_all};
+use super::shape::Shape;
+use crate::simd::{ComplexLanes, Lanes, Real, Simd, dispatch, splat_all};
 
 /// How much of a path's power the adjacent bins see.
 pub(super) fn overlap(shape: Shape, constants: &Constants) -> Neighbours {
     let [delay, column, row] = shape.oversampling().map(|bins| constants.overlap * (bins - 1.0) / 2.0);
     Neighbours { delay, column, row }
+}
+
+/// What one antenna of a UE has observed of the bins.
+pub(super) struct Observed<'a> {
+    /// Each bin's correlation with the channel, with an error of variance `noise` times `strength`.
+    pub bins: &'a Map<ComplexLanes>,
+    pub noise: f32,
+    /// The antenna's bins have this many times the prior's variance.
+    pub strength: f32,
 }
 
 /// The variances, and the scratch to learn them.
@@ -107,17 +115,17 @@ impl Prior {
     }
 
     /// Updates every part from the antennas' observations of the bins.
-    pub fn learn(&mut self, bands: &[usize], branches: &[Branch]) {
-        let noise = branches[0].noise;
+    pub fn learn(&mut self, bands: &[usize], antennas: &[Observed]) {
+        let noise = antennas[0].noise;
         self.angle_evidence.fill(Lanes::default());
         let (mut weight, mut freedom, floor) = (1e-30, 0.0, noise / self.overlap().total());
         let threshold = [self.constants.path_threshold, self.constants.dual_path_threshold]
             [self.shape.array.polarisations() - 1];
         for &band in bands {
             weight += self.delay_profile[band].sum();
-            match branches {
-                [only] => dispatch!(simd => self.normalise(simd, band, &only.observed[band], noise)),
-                _ => dispatch!(simd => self.normalise_jointly(simd, band, branches)),
+            match antennas {
+                [only] => dispatch!(simd => self.normalise(simd, band, &only.bins[band], noise)),
+                _ => dispatch!(simd => self.normalise_jointly(simd, band, antennas)),
             }
             dispatch!(simd => self.learn_delays(simd, band, floor));
             self.learn_clusters(band);

@@ -1,7 +1,6 @@
 //! The normalised power of each bin in a band: what is observed, over what the prior expects.
 
-use super::Prior;
-use crate::angle_delay::branch::Branch;
+use super::{Observed, Prior};
 use crate::simd::{ComplexLanes, Lanes, Simd, splat_all};
 
 impl Prior {
@@ -26,17 +25,17 @@ impl Prior {
 
     /// The same for several antennas, each weighted by the precision of its observation.
     #[inline(always)]
-    pub(super) fn normalise_jointly<S: Simd>(&mut self, simd: S, band: usize, branches: &[Branch]) {
+    pub(super) fn normalise_jointly<S: Simd>(&mut self, simd: S, band: usize, antennas: &[Observed]) {
         let (len, profile) = (self.shape.directions(), self.delay_profile[band].load(simd));
         let (ratios, leverage) = (&mut self.normalised[..len], &mut self.leverage[..len]);
         let (seen, weights) = (&self.seen[band][..len], &mut self.pooled[..len]);
         ratios.fill(Lanes::default());
         weights.fill(Lanes::default());
-        let [one, least_noise] = splat_all(simd, [1.0, branches[0].noise]);
-        for branch in branches {
-            let observed = &branch.observed[band];
+        let [one, least_noise] = splat_all(simd, [1.0, antennas[0].noise]);
+        for antenna in antennas {
+            let observed = &antenna.bins[band];
             let (first, last) = (&observed[..len], &observed[observed.len() - len..][..len]);
-            let [noise, scale] = splat_all(simd, [branch.noise, 0.5 / branch.strength]);
+            let [noise, scale] = splat_all(simd, [antenna.noise, 0.5 / antenna.strength]);
             for i in 0..len {
                 let precision = one / (seen[i].load(simd) + noise);
                 let power = (first[i].load(simd).norm_sqr() + last[i].load(simd).norm_sqr()) * scale;

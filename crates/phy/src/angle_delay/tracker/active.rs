@@ -4,7 +4,8 @@
 //! `[row][polarisation]`.
 
 use crate::angle_delay::blur::Neighbours;
-use crate::angle_delay::lattice::{Lattice, Shape};
+use crate::angle_delay::lattice::Lattice;
+use crate::angle_delay::shape::Shape;
 use crate::grid::Channel;
 use crate::simd::{ComplexLanes, LANES, Lanes, Real, Simd, dispatch};
 

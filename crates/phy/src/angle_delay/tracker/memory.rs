@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::active::ActiveSet;
-use crate::angle_delay::lattice::Shape;
+use crate::angle_delay::shape::Shape;
 use crate::simd::{ComplexLanes, Lanes};
 
 /// A memory that gives more error than this is put on trial once in so many blocks.
