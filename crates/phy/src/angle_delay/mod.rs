@@ -44,6 +44,8 @@ mod search;
 mod sensing;
 pub(crate) mod shape;
 mod shuffle;
+#[doc(hidden)]
+pub mod timing;
 mod tracker;
 mod turbo;
 mod verdicts;

@@ -22,12 +22,14 @@
 
 mod auto;
 mod burg;
+mod frame;
 mod horizon;
 mod record;
 mod series;
 mod survey;
 mod taper;
 mod track;
+mod tracks;
 
 use crate::{Array, Channel};
 
@@ -53,8 +55,8 @@ pub trait Predictor: Send + Sync {
 pub struct Prediction {
     /// The channel, on the subcarriers of the estimates.
     pub channel: Channel,
-    /// The expected energy of its error over that of the true channel. A phase that is common to the
-    /// whole channel and jumps from block to block does not count.
+    /// The expected energy of its error over that of the true channel. A phase, delay or gain that is
+    /// common to the whole channel and jumps from block to block does not count.
     pub predicted_nmse: f64,
 }
 

@@ -1,17 +1,19 @@
-//! A user's estimates at evenly spaced steps, as a [`Track`] for each strong part of the lattice.
+//! A user's estimates at evenly spaced steps, as a track for each strong part of the lattice.
 
 use num_complex::Complex32;
 
 use super::Prediction;
 use super::burg::WINDOW;
+use super::frame::Frame;
 use super::horizon::Horizon;
 use super::record::{Comparison, Record};
 use super::survey::survey;
 use super::taper::Taper;
-use super::track::{HELD, Track};
+use super::track::HELD;
+use super::tracks::Tracks;
 use crate::angle_delay::lattice::Lattice;
 use crate::angle_delay::shape::Shape;
-use crate::simd::{ComplexLanes, Cx, Real, dispatch, splat_all};
+use crate::simd::{ComplexLanes, Cx, dispatch};
 use crate::{Array, Channel};
 
 /// A slow user's models stand for one more step per this many samples in their window.
@@ -22,9 +24,8 @@ const SLOW: f32 = 0.1;
 const SURVEY_STEPS: usize = 8;
 /// Beyond this many steps, the forecast is that of this many.
 const MOST_STEPS: f64 = 256.0;
-/// The cosine of a shift of 0.45 cycles a step, and the shares of the power beyond it between which
-/// the series comes to count as aliased. An even spread of shifts has a tenth there.
-const EDGE: f32 = -0.951;
+/// The series comes to count as aliased between these shares of the power near half a cycle a step.
+/// An even spread of Doppler shifts has a tenth there.
 const ALIASED: [f32; 2] = [0.015, 0.045];
 /// It also does between these errors of one step: a bin's shifts spread in proportion to the speed.
 const TOO_FAST: [f32; 2] = [0.18, 0.3];
@@ -32,14 +33,12 @@ const TOO_FAST: [f32; 2] = [0.18, 0.3];
 const BETTER: [f32; 2] = [1.0, 1.4];
 
 pub(super) struct Series {
-    shape: Shape,
     taper: Taper,
-    /// By band and direction.
-    tracks: Vec<Track>,
+    tracks: Tracks,
     count: usize,
-    /// These bring a channel to a power near 1, and to a steady phase.
+    /// Brings the first channel to the power 1.
     scale: f32,
-    phase: Complex32,
+    frame: Frame,
     /// The share of the last estimate's power that has no track.
     untracked: f32,
     record: Option<Record>,
@@ -52,42 +51,49 @@ impl Series {
         // A finer grid of elevations would cost as much again, and predict no better.
         let shape = Shape { rows: array.rows(), ..Shape::new(array, first.channel.subcarriers()) };
         let taper = Taper::new(array, shape.subcarriers);
-        let (tracks, phase) = (Vec::new(), Complex32::ONE);
-        Self { shape, taper, tracks, count: 0, scale, phase, untracked: 0.0, record: None }.extended(
-            1,
-            &first.channel,
-            first.predicted_nmse,
-        )
+        let (tracks, frame) = (Tracks { shape, all: Vec::new() }, Frame::default());
+        let empty = Self { taper, tracks, count: 0, scale, frame, untracked: 0.0, record: None };
+        empty.extended(1, &first.channel, first.predicted_nmse)
     }
 
     /// With an estimate that is `steps` after the last, or `None` if that is of another channel.
     pub fn extended(mut self, steps: usize, channel: &Channel, nmse: f64) -> Option<Self> {
-        let mut channel = channel.clone();
-        let energy = self.taper.apply(&mut channel, self.phase * self.scale);
-        if !(1e-6..1e6).contains(&(energy / self.shape.unknowns())) {
+        let (mut channel, shape) = (channel.clone(), self.tracks.shape);
+        self.frame.advance(steps);
+        let energy = self.taper.apply(&mut channel, self.frame.factor() * self.scale);
+        if !(1e-6..1e6).contains(&(energy / shape.unknowns())) {
             return None;
         }
         (1..steps).for_each(|_| self.skip());
-        let mut gains =
-            Lattice::with_local(self.shape, |lattice| self.analyse(lattice, &channel, nmse as f32));
-        let comparison = Comparison::new(&self.tracks, &gains, self.shape.array.polarisations());
-        self.untracked = (1.0 - comparison.power * self.shape.bins() / energy).max(0.0);
-        // One sample makes no model, so the second comparison replaces the first.
-        let past = self.record.filter(|_| self.count > 2);
-        let (record, rotation) = comparison.judge(past);
+        let mut gains = Lattice::with_local(shape, |lattice| {
+            if self.count > 0 {
+                self.frame.remove_delay(&mut channel, &self.tracks, lattice);
+            }
+            self.analyse(lattice, &channel, nmse as f32)
+        });
+        let comparison = Comparison::new(&self.tracks.all, &gains, shape.array.polarisations());
+        self.untracked = (1.0 - comparison.power * shape.bins() / energy).max(0.0);
+        let correction =
+            if self.count > 0 { self.frame.correct(&comparison, self.count) } else { Complex32::ONE };
+        let mut turn = None;
         if self.count > 0 && steps == 1 {
-            self.record = Some(record?);
+            // One sample makes no model, so the second comparison replaces the first.
+            let mut record = comparison.judge(correction, self.record.filter(|_| self.count > 2))?;
+            turn = self.frame.recentre(&mut record, || self.tracks.share_at_edge() > ALIASED[0]);
+            self.record = Some(record);
         }
-        self.phase *= rotation / self.phase.norm();
         self.count += 1;
 
-        let is_slow = self.record.is_some_and(|record| record.held_error < SLOW);
+        let is_slow = turn.is_none() && self.record.is_some_and(|record| record.held_error < SLOW);
         let mut scratch = [[[ComplexLanes::ZERO; WINDOW]; 2]; 2];
-        dispatch!(simd => for (track, gains) in self.tracks.iter_mut().zip(&mut gains) {
+        dispatch!(simd => for (track, gains) in self.tracks.all.iter_mut().zip(&mut gains) {
             for gain in &mut *gains {
-                *gain = (gain.load(simd) * Cx::splat(simd, rotation)).store();
+                *gain = (gain.load(simd) * Cx::splat(simd, correction)).store();
             }
             track.push(gains);
+            if let Some(turn) = turn {
+                track.derotate(simd, turn);
+            }
             // The tracks take turns, so that no block bears all of the work.
             if !is_slow || (self.count + track.direction).is_multiple_of(1 + track.len() / SAMPLES_PER_STALE_STEP) {
                 track.learn(simd, &mut scratch);
@@ -98,60 +104,32 @@ impl Series {
 
     /// Fills a step that has no estimate with the forecast.
     fn skip(&mut self) {
-        dispatch!(simd => for track in &mut self.tracks {
-            let last = self.shape.array.polarisations() - 1;
+        dispatch!(simd => for track in &mut self.tracks.all {
+            let last = self.tracks.shape.array.polarisations() - 1;
             track.push(&[track.next(simd, 0).store(), track.next(simd, last).store()]);
         });
     }
 
     /// The channel's gains on each track, by polarisation. Chooses the tracks anew if that is due.
     fn analyse(&mut self, lattice: &mut Lattice, channel: &Channel, nmse: f32) -> Vec<[ComplexLanes; 2]> {
+        let Tracks { shape, ref mut all } = self.tracks;
         if self.count.is_multiple_of(SURVEY_STEPS) {
-            lattice.analyse(channel, &Vec::from_iter(0..self.shape.bands()));
+            lattice.analyse(channel, &Vec::from_iter(0..shape.bands()));
             let (error, loss) = self
                 .record
                 .map_or((nmse, 1.0), |record| (record.error.max(nmse), 1.0 - record.correlation.powi(2)));
-            self.tracks =
-                survey(std::mem::take(&mut self.tracks), self.shape, lattice, error / loss.max(1e-6));
+            *all = survey(std::mem::take(all), shape, lattice, error / loss.max(1e-6));
         } else {
-            lattice.analyse(channel, &self.bands());
+            lattice.analyse(channel, &self.tracks.bands());
         }
-        let (mut gains, scale) = (Vec::with_capacity(self.tracks.len()), self.shape.bins().recip());
-        let second = self.shape.beams() - self.shape.directions();
-        for tracks in self.tracks.chunk_by(|a, b| a.band == b.band) {
-            let spectrum = lattice.analyse_band(tracks[0].band);
-            dispatch!(simd => for track in tracks {
-                let scale = Real::splat(simd, scale);
-                let (first, second) = (spectrum.get(track.direction), spectrum.get(second + track.direction));
-                gains.push([first.load(simd).scale(scale).store(), second.load(simd).scale(scale).store()]);
-            });
-        }
-        gains
-    }
-
-    fn bands(&self) -> Vec<usize> {
-        self.tracks.chunk_by(|a, b| a.band == b.band).map(|tracks| tracks[0].band).collect()
-    }
-
-    /// How far the Doppler shifts seem to reach past half a cycle a step, from 0 to 1.
-    fn aliased(&self) -> f32 {
-        let [edge, all] = dispatch!(simd => {
-            let [mut edge, mut all, zero, one, limit, steep] = splat_all(simd, [0.0, 1e-20, 0.0, 1.0, EDGE, 1e6]);
-            for track in &self.tracks {
-                let correlation = track.model.correlation.load(simd);
-                let weight = track.model.power.load(simd) * correlation.norm_sqr();
-                let beyond = (limit * correlation.norm_sqr().sqrt() - correlation.re) * steep;
-                (edge, all) = (edge.add_mul(weight, beyond.max(zero).min(one)), all + weight);
-            }
-            [edge.store().sum(), all.store().sum()]
-        });
-        ramp(edge / all, ALIASED)
+        self.tracks.gains(lattice)
     }
 
     /// The channel `steps` after `last`, the estimate that the series ends with.
     pub fn predict(&self, last: &Prediction, steps: f64) -> Prediction {
         let Some(record) = self.record else { return last.clone() };
-        let aliased = self.aliased().max(ramp(record.error - last.predicted_nmse as f32, TOO_FAST));
+        let aliased = ramp(self.tracks.share_at_edge(), ALIASED)
+            .max(ramp(record.error - last.predicted_nmse as f32, TOO_FAST));
         let horizon = Horizon::new(steps.min(MOST_STEPS), self.count, aliased.into());
         let trust = ramp(record.held_error / record.error, BETTER);
         // What has no model is held, as far as the whole channel is correlated over this time.
@@ -159,47 +137,22 @@ impl Series {
         let held = correlation.max(HELD);
         let optimism = (record.error / record.modelled).max(1.0);
 
-        let mut channel = Channel::zeros(self.shape.subcarriers, self.shape.array.antennas());
-        let modelled = Lattice::with_local(self.shape, |lattice| {
-            let error = self.forecast(lattice, &horizon, optimism, held);
-            lattice.synthesise(&self.bands(), &mut channel);
+        let mut channel = Channel::zeros(self.tracks.shape.subcarriers, self.tracks.shape.array.antennas());
+        let modelled = Lattice::with_local(self.tracks.shape, |lattice| {
+            let error = self.tracks.forecast(lattice, &horizon, optimism, held);
+            lattice.synthesise(&self.tracks.bands(), &mut channel);
             error
         });
-        self.taper.inverse().apply(&mut channel, self.phase.conj() * (trust / self.scale));
-        channel.add_scaled(&last.channel, held.into());
+        let turn = self.frame.turn_over(steps.min(MOST_STEPS));
+        self.taper.inverse().apply(&mut channel, turn * trust / (self.frame.factor() * self.scale));
+        self.frame.restore_delay(&mut channel);
+        channel.add_scaled(&last.channel, turn * held);
         let unmodelled = 1.0 - correlation * correlation;
         let (share, error) = modelled.map_or((0.0, 0.0), |error| (trust * (1.0 - self.untracked), error));
         let ageing = f64::from(share * error + (1.0 - share) * unmodelled);
         let ageing = ageing + (1.0 - ageing) * horizon.aliasing_error;
         // The innovations hold a part of the estimates' own error already.
         Prediction::new(channel, libm::hypot(ageing, last.predicted_nmse).min(last.predicted_nmse.max(1.0)))
-    }
-
-    /// Gives the lattice each forecast, less `held` times the last gain. Returns the share of the
-    /// tracks' power that the forecasts miss, if any track has a model.
-    fn forecast(&self, lattice: &mut Lattice, horizon: &Horizon, optimism: f32, held: f32) -> Option<f32> {
-        let (mut error, mut power, mut line) = (0.0, 0.0, Vec::new());
-        for tracks in self.tracks.chunk_by(|a, b| a.band == b.band) {
-            lattice.clear_band();
-            dispatch!(simd => {
-                let [mut errors, mut powers, held] = splat_all(simd, [0.0, 0.0, held]);
-                for track in tracks {
-                    if track.len() < 2 {
-                        continue;
-                    }
-                    let forecast = track.forecast(simd, horizon, optimism, &mut line);
-                    for (polarisation, gain) in forecast.gains[..self.shape.array.polarisations()].iter().enumerate() {
-                        let change = gain.load(simd) - track.past(polarisation, 0).load(simd).scale(held);
-                        let beam = polarisation * self.shape.directions() + track.direction;
-                        lattice.set(beam, change.store());
-                    }
-                    (errors, powers) = (errors + forecast.error.load(simd), powers + track.model.power.load(simd));
-                }
-                (error, power) = (error + errors.store().sum(), power + powers.store().sum());
-            });
-            lattice.synthesise_band(tracks[0].band);
-        }
-        (power > 0.0).then(|| error / power)
     }
 }
 

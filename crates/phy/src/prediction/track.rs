@@ -1,5 +1,7 @@
 //! The recent gains of sixteen bins, one direction's delays in one band, and their forecasts.
 
+use num_complex::Complex32;
+
 use super::burg::{self, Model, ORDER, WINDOW};
 use super::horizon::{Horizon, RADIUS};
 use crate::simd::{ComplexLanes, Cx, Lanes, Real, Simd, splat_all};
@@ -55,6 +57,25 @@ impl Track {
             sum = sum.add_mul(coefficient.load(simd), self.past(polarisation, age).load(simd));
         }
         sum
+    }
+
+    /// The same, or the last gain while there is no model.
+    #[inline(always)]
+    pub fn expected<S: Simd>(&self, simd: S, polarisation: usize) -> Cx<S> {
+        if self.count < 2 { self.past(polarisation, 0).load(simd) } else { self.next(simd, polarisation) }
+    }
+
+    /// Takes a rotation by `turn` in each step out of the gains, and leaves the last as it is.
+    #[inline(always)]
+    pub fn derotate<S: Simd>(&mut self, simd: S, turn: Complex32) {
+        let mut factor = Complex32::ONE;
+        for age in 1..WINDOW {
+            factor *= turn;
+            for ring in &mut self.gains {
+                let gain = &mut ring[(self.count + WINDOW - 1 - age) % WINDOW];
+                *gain = (gain.load(simd) * Cx::splat(simd, factor)).store();
+            }
+        }
     }
 
     /// Adds a step's gains, by polarisation.

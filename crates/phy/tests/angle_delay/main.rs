@@ -52,6 +52,10 @@ impl Score {
         to_db(self.0.iter().map(|pair| pair.0).sum::<f64>() / self.0.len() as f64)
     }
 
+    fn predicted_db(&self) -> f64 {
+        to_db(self.0.iter().map(|pair| pair.1).sum::<f64>() / self.0.len() as f64)
+    }
+
     /// The share of predictions within 3 dB.
     fn honest(&self) -> f64 {
         let close = self.0.iter().filter(|(nmse, predicted)| to_db(predicted / nmse).abs() < 3.0);
@@ -68,7 +72,7 @@ impl Score {
     #[track_caller]
     fn expect_on_average(&self, most_db: f64, case: &str) {
         assert_reaches(self.nmse_db(), most_db, case);
-        let predicted_db = to_db(self.0.iter().map(|pair| pair.1).sum::<f64>() / self.0.len() as f64);
+        let predicted_db = self.predicted_db();
         assert!(
             (predicted_db - self.nmse_db()).abs() < 3.0,
             "{case}: {:.1} dB, predicted {predicted_db:.1}",

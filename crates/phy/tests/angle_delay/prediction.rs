@@ -1,9 +1,9 @@
 use csiloop_phy::downlink::{Candidate, Precoder, Precoding};
 use csiloop_phy::prediction::{self, Predictor};
-use csiloop_phy::random::{Stream, phasor};
-use csiloop_phy::{Array, Backend, Channel, Complex32, to_db};
+use csiloop_phy::random::Stream;
+use csiloop_phy::{Array, Backend, Channel, to_db};
 
-use crate::scene::{Scene, Setting, URBAN};
+use crate::scene::{FrontEnd, Scene, Setting, URBAN};
 use crate::tracking::User;
 use crate::{Score, array, assert_reaches};
 
@@ -13,12 +13,6 @@ const TICKS: usize = 5;
 
 fn scene(speed_kmh: f64, seed: u64) -> Scene {
     Scene::draw(Setting { speed_kmh: speed_kmh / TICKS as f64, clusters: 8, rays: 8, ..URBAN }, seed)
-}
-
-fn times(channel: &Channel, factor: Complex32) -> Channel {
-    let mut product = channel.scaled(0.0);
-    product.add_scaled(channel, factor);
-    product
 }
 
 /// Feeds the true channel of these blocks, with white errors of -25 dB.
@@ -98,7 +92,7 @@ fn another_channel_is_not_predicted_from_the_last_ones_past() {
 }
 
 /// The sum rate of four users at 20 dB, precoded from tracked estimates that are `ticks` old.
-fn rates(speed_kmh: f64, has_random_phase: bool, ticks: &[usize]) -> Vec<[f64; 2]> {
+fn rates(speed_kmh: f64, front_end: FrontEnd, ticks: &[usize]) -> Vec<[f64; 2]> {
     let (array, mut stream) = (array("ula:32"), Stream::for_trial(11, 0));
     let user = |seed| {
         (scene(speed_kmh, seed), User::new(array, SUBCARRIERS), [prediction::none(), prediction::auto(array)])
@@ -106,8 +100,8 @@ fn rates(speed_kmh: f64, has_random_phase: bool, ticks: &[usize]) -> Vec<[f64; 2
     let (mut users, mut rates) = ([0, 1, 2, 3].map(user), vec![[0.0; 2]; ticks.len()]);
     for now in (0..30 * TICKS).step_by(TICKS) {
         for (scene, user, predictors) in &mut users {
-            let phase = phasor(if has_random_phase { stream.uniform() } else { 0.0 });
-            let fit = user.next(&times(&scene.channel(array, SUBCARRIERS, now), phase), 4);
+            let channel = front_end.apply(scene.channel(array, SUBCARRIERS, now), now / TICKS, &mut stream);
+            let fit = user.next(&channel, 4);
             predictors
                 .iter_mut()
                 .for_each(|predictor| predictor.observe(now as f64, &fit.channel, fit.predicted_nmse));
@@ -136,7 +130,9 @@ fn rates(speed_kmh: f64, has_random_phase: bool, ticks: &[usize]) -> Vec<[f64; 2
 #[test]
 fn the_rate_is_never_below_that_of_the_last_estimate() {
     for speed_kmh in [0.0, 3.0, 30.0, 50.0, 100.0, 300.0] {
-        for (ticks, [none, auto]) in [1, 4, 17].into_iter().zip(rates(speed_kmh, false, &[1, 4, 17])) {
+        for (ticks, [none, auto]) in
+            [1, 4, 17].into_iter().zip(rates(speed_kmh, FrontEnd::default(), &[1, 4, 17]))
+        {
             assert!(
                 auto > 0.98 * none,
                 "{speed_kmh} km/h, {ticks} ticks: {auto:.1} against {none:.1} bit/s/Hz"
@@ -146,9 +142,73 @@ fn the_rate_is_never_below_that_of_the_last_estimate() {
 }
 
 #[test]
-fn a_random_common_phase_costs_little_rate() {
-    let ([none, steady], [_, random]) = (rates(25.0, false, &[TICKS])[0], rates(25.0, true, &[TICKS])[0]);
-    assert!(steady > 1.4 * none && random > 0.93 * steady, "{none:.1}, {steady:.1} and {random:.1} bit/s/Hz");
+fn an_unsteady_ue_costs_little_rate() {
+    let still = FrontEnd::default();
+    // Each with the least share of the steady rate when walking, and when driving.
+    let cases = [
+        (FrontEnd { turns: 0.5, ..still }, [0.98, 0.93]),
+        (FrontEnd { turns_per_block: 0.5, ..still }, [0.95, 0.9]),
+        (FrontEnd { samples_per_block: 0.3, ..still }, [0.98, 0.87]),
+        (FrontEnd { gain_db: 3.0, ..still }, [0.98, 0.87]),
+        (FrontEnd::unsteady(0.6), [0.97, 0.87]),
+        (FrontEnd::unsteady(2.5), [0.97, 0.87]),
+    ];
+    for (driving, speed_kmh) in [3.0, 25.0].into_iter().enumerate() {
+        let ticks = [3, TICKS];
+        let steady = rates(speed_kmh, still, &ticks);
+        assert!(driving == 0 || steady[1][1] > 1.4 * steady[1][0], "{steady:?}");
+        for (front_end, least) in cases {
+            let unsteady = rates(speed_kmh, front_end, &ticks);
+            let shares = [0, 1].map(|horizon| unsteady[horizon][1] / steady[horizon][1]);
+            println!("{speed_kmh} km/h, {front_end:?}: {shares:.3?}");
+            assert!(
+                shares.iter().all(|&share| share > least[driving]),
+                "{speed_kmh} km/h, {front_end:?}: {shares:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_prediction_has_the_phase_timing_and_gain_that_a_jump_left() {
+    let (array, scene) = (array("ula:32"), scene(20.0, 0));
+    let jump = FrontEnd { turns_per_block: 0.3, samples_per_block: 2.6, ..FrontEnd::default() };
+    let truth = |block: usize| {
+        let channel = scene.channel(array, SUBCARRIERS, block * TICKS);
+        if block < 28 { channel } else { jump.apply(channel.scaled(1.4), 1, &mut Stream::for_trial(0, 0)) }
+    };
+    let mut predictor = prediction::auto(array);
+    for block in 0..34 {
+        predictor.observe(block as f64, &truth(block), 1e-4);
+        let nmse = predictor.predict((block + 1) as f64).unwrap().channel.nmse(&truth(block + 1)).unwrap();
+        assert!(block < 28 || nmse < 0.02, "after block {block}: {nmse}");
+    }
+}
+
+#[test]
+fn it_knows_its_error_when_half_of_the_estimates_are_lost() {
+    let array = array("ula:32");
+    for speed_kmh in [3.0, 10.0, 25.0, 60.0] {
+        let (mut stream, mut score) = (Stream::for_trial(12, 0), Score::default());
+        for seed in 0..4 {
+            let (scene, mut predictor) = (scene(speed_kmh, seed), prediction::auto(array));
+            for block in 0..80 {
+                if block >= 10 {
+                    let ahead = predictor.predict((block * TICKS) as f64).unwrap();
+                    score.add_prediction(&ahead, &scene.channel(array, SUBCARRIERS, block * TICKS));
+                }
+                if block == 0 || stream.below(2) == 0 {
+                    observe(&mut *predictor, &scene, array, [block].into_iter());
+                }
+            }
+        }
+        let (real_db, predicted_db) = (score.nmse_db(), score.predicted_db());
+        println!("{speed_kmh} km/h: {real_db:.1} dB, predicted {predicted_db:.1}");
+        assert!(
+            real_db < 1.0 && real_db < predicted_db + 3.0,
+            "{speed_kmh} km/h: {real_db}, predicted {predicted_db}"
+        );
+    }
 }
 
 #[test]

@@ -129,3 +129,35 @@ pub fn feedback(channel: &Channel, pilots: Pilots, noise_power: f64, seed: u64) 
     samples.add_scaled(&noise, Complex32::from(noise_power.sqrt() as f32));
     samples
 }
+
+/// What a UE's oscillator, clock and amplifier do to its channel.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct FrontEnd {
+    /// In each block, the phase, the timing and the gain are uniform within ± these.
+    pub turns: f64,
+    pub samples: f64,
+    pub gain_db: f64,
+    /// What the phase and the timing gain in each block.
+    pub turns_per_block: f64,
+    pub samples_per_block: f64,
+}
+
+impl FrontEnd {
+    /// With timing jumps of up to ± these samples.
+    pub fn unsteady(samples: f64) -> Self {
+        Self { turns: 0.5, samples, gain_db: 1.5, turns_per_block: 0.5, samples_per_block: 0.0 }
+    }
+
+    pub fn apply(self, mut channel: Channel, block: usize, stream: &mut Stream) -> Channel {
+        let [turns, samples, gain_db] =
+            [self.turns, self.samples, self.gain_db].map(|most| most * (2.0 * stream.uniform() - 1.0));
+        let (turns, samples) =
+            (turns + self.turns_per_block * block as f64, samples + self.samples_per_block * block as f64);
+        let subcarriers = channel.subcarriers();
+        let factor = |p: usize| {
+            phasor(turns - samples * (p as f64 / subcarriers as f64 - 0.5)) * from_db(gain_db / 2.0) as f32
+        };
+        channel.multiply_subcarriers(&Vec::from_iter((0..subcarriers).map(factor)));
+        channel
+    }
+}

@@ -2,7 +2,7 @@ use csiloop_phy::angle_delay::{AngleDelay, Fit, Memory};
 use csiloop_phy::random::{Stream, phasor};
 use csiloop_phy::{Array, Backend, Channel, Complex32, PilotBook, PilotDesign, Samples};
 
-use crate::scene::{Scene, Setting, URBAN, feedback};
+use crate::scene::{FrontEnd, Scene, Setting, URBAN, feedback};
 use crate::{Score, array, assert_reaches, book};
 
 /// One user, at 20 dB when its channel has a mean power of 1.
@@ -155,26 +155,30 @@ fn the_memory_outlasts_a_blockage() {
 }
 
 #[test]
-fn jitter_of_timing_and_phase_costs_little() {
+fn jumps_and_drift_of_timing_phase_and_gain_cost_little() {
     let array = array("upa:2x8x2");
-    for speed_kmh in [3.0, 20.0] {
-        let [steady, jittered] = [0.0, 1.0].map(|jitter| {
+    for speed_kmh in [3.0, 20.0, 60.0] {
+        let nmse_db = |front_end: FrontEnd| {
             let (mut stream, mut score) = (Stream::for_trial(8, 0), Score::default());
             for seed in 0..4 {
                 let (scene, mut user) =
                     (Scene::draw(Setting { speed_kmh, ..URBAN }, seed), User::new(array, 52));
                 for block in 0..20 {
-                    let (phase, samples) = (jitter * stream.uniform(), jitter * (stream.uniform() - 0.5));
-                    let plain = scene.channel(array, 52, block);
-                    let channel = Channel::from_fn(52, 32, |p, m| {
-                        plain.get(p, m) * phasor(phase - samples * p as f64 / 52.0)
-                    });
+                    let channel = front_end.apply(scene.channel(array, 52, block), block, &mut stream);
                     score.add(&user.next(&channel, 3), &channel);
                 }
             }
             score.nmse_db()
-        });
-        assert!(jittered < steady + 1.0, "{speed_kmh} km/h: {jittered:.1} dB against {steady:.1} dB");
+        };
+        let steady = nmse_db(FrontEnd::default());
+        let drifting = FrontEnd { samples_per_block: 1.7, ..FrontEnd::default() };
+        for front_end in [FrontEnd::unsteady(0.5), FrontEnd::unsteady(3.5), drifting] {
+            let unsteady = nmse_db(front_end);
+            assert!(
+                unsteady < steady + 1.0,
+                "{speed_kmh} km/h, {front_end:?}: {unsteady:.1} dB against {steady:.1}"
+            );
+        }
     }
 }
 

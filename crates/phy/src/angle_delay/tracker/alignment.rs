@@ -3,119 +3,112 @@
 use num_complex::Complex32;
 
 use crate::angle_delay::Constants;
-use crate::grid::{Grid, Samples};
+use crate::angle_delay::sensing::Sensing;
+use crate::angle_delay::timing::{CrossCorrelation, Search};
+use crate::grid::Samples;
 use crate::random::phasor;
-use crate::simd::{ComplexLanes, LANES, conj_dot, dispatch};
 
-/// The timing is searched in this many steps to either side, each of this many samples.
-const STEPS: i32 = 5;
-const STEP: f64 = 0.25;
-
-/// The samples of each antenna are its factor times the forecast's, `delay` samples later, plus the innovation.
-pub(super) struct Alignment {
-    pub factors: Vec<Complex32>,
-    pub delay: f64,
-}
+/// A forecast tells the timing reliably if it explains this share of the signal.
+const GOOD_FORECAST: f32 = 0.5;
+/// The bins' powers tell it instead, unless the noise has this share of the samples' power.
+const MOST_NOISE: f32 = 0.7;
+/// A far delay must also explain as much more as this many samples hold of the residual. The best of all
+/// wrong ones explains about five.
+const CHANCE_SAMPLES: f32 = 12.0;
+/// Timings that differ by fewer samples may be the same one, as far as the bins' powers can tell.
+const RESOLUTION: f64 = 0.35;
+/// The weight of the past in the share of blocks with a jump, and the share from which the next is expected.
+const JUMPS_KEPT: f32 = 0.8;
+const UNSTEADY: f32 = 0.17;
 
 /// One antenna's `count` samples of power 1, against those of its forecast.
 pub(super) struct Comparison {
-    /// By subcarrier.
-    products: Vec<Complex32>,
-    subcarriers: f64,
+    cross: CrossCorrelation,
+    subcarriers: usize,
     /// Of the forecast's samples.
     energy: f32,
     count: f32,
+    noise: f32,
 }
 
 impl Comparison {
-    pub fn new(expected: &Samples, samples: &Samples, count: f32) -> Self {
-        let mut products = Vec::with_capacity(samples.groups() * LANES);
-        dispatch!(simd => for group in 0..samples.groups() {
-            let product = conj_dot(simd, expected.group(group), samples.group(group)).store();
-            products.extend((0..LANES).map(|lane| product.get(lane)));
-        });
+    pub fn new(expected: &Samples, sensing: &Sensing) -> Self {
         Self {
-            products,
-            subcarriers: samples.subcarriers() as f64,
+            cross: CrossCorrelation::new(expected, sensing.samples()),
+            subcarriers: expected.subcarriers(),
             energy: expected.energy() as f32 + 1e-20,
-            count,
+            count: sensing.count,
+            noise: sensing.noise,
         }
-    }
-
-    fn cross(&self, delay: f64) -> Complex32 {
-        // Horner's rule, on four interleaved parts so that their steps overlap.
-        let step = phasor(delay / self.subcarriers);
-        let (stride, mut sums) = (step.powu(4), [Complex32::ZERO; 4]);
-        for four in self.products.as_chunks::<4>().0.iter().rev() {
-            sums = std::array::from_fn(|i| sums[i] * stride + four[i]);
-        }
-        sums.iter().rev().fold(Complex32::ZERO, |total, sum| total * step + sum)
     }
 
     /// The energy that the best factor leaves.
     fn left(&self, delay: f64) -> f32 {
-        (self.count - self.cross(delay).norm_sqr() / self.energy).max(0.0)
+        (self.count - self.cross.at(delay).norm_sqr() / self.energy).max(0.0)
     }
 
-    /// It shrinks to zero where chance would explain as much.
-    fn factor(&self, delay: f64) -> Complex32 {
-        let (cross, chance) = (self.cross(delay) * phasor(-delay / 2.0), self.left(delay) / self.count);
+    /// The samples are this times the forecast's, `delay` samples later, plus the innovation. It shrinks to
+    /// zero where chance would explain as much.
+    pub fn factor(&self, delay: f64) -> Complex32 {
+        let (cross, chance) = (self.cross.at(delay) * phasor(-delay / 2.0), self.left(delay) / self.count);
         let shrinkage = (1.0 - chance / (cross.norm_sqr() / self.energy + 1e-20)).max(0.0);
         cross / self.energy * shrinkage
     }
 }
 
-impl Alignment {
-    /// The least-squares fit for antennas of these `weights`, which have one clock. The delay stays `usual`
-    /// unless another explains clearly more.
-    pub fn fit(antennas: &[Comparison], weights: &[f32], usual: f64, constants: &Constants) -> Self {
-        let left = |delay: f64| {
-            antennas.iter().zip(weights).map(|(one, weight)| weight * one.left(delay)).sum::<f32>()
+/// The clock of a UE, which all its antennas share.
+#[derive(Clone, Copy)]
+pub(super) struct Timing {
+    /// By how many samples the last block's channel was later than the gains.
+    pub delay: f64,
+    /// The running share of the blocks in which that jumped.
+    jumps: f32,
+}
+
+impl Timing {
+    /// A new UE is watched for jumps in its first two blocks.
+    pub const UNKNOWN: Self = Self { delay: 0.0, jumps: 0.25 };
+
+    /// The least-squares fit for antennas of these `weights`. The delay stays unless another explains clearly more.
+    ///
+    /// A fast user's forecast may fit a wrong delay best. The power that a delay puts `in_place` then decides.
+    pub fn next(
+        self,
+        antennas: &[Comparison],
+        weights: &[f32],
+        mut in_place: impl FnMut(f64) -> f32,
+        constants: &Constants,
+    ) -> Self {
+        let sum = |of: &dyn Fn(&Comparison) -> f32| {
+            antennas.iter().zip(weights).map(|(one, weight)| weight * of(one)).sum::<f32>()
         };
-        let best = least(left, usual);
-        let delay = if left(usual) > (1.0 + constants.timing_threshold) * left(best) { best } else { usual };
-        Self { factors: antennas.iter().map(|one| one.factor(delay)).collect(), delay }
-    }
-}
+        let left = |delay: f64| sum(&|one| one.left(delay));
+        let (usual, Comparison { subcarriers, count, .. }) = (self.delay, &antennas[0]);
+        let better = |old: f64, new: f64, by: f32| if left(old) > (1.0 + by) * left(new) { new } else { old };
+        let is_good = |delay: f64| {
+            left(delay) < sum(&|one| one.count * (1.0 - GOOD_FORECAST * (1.0 - one.noise).max(0.0)))
+        };
 
-/// The place of the least `cost` near `centre`: from a grid, and then from ever narrower parabolas.
-fn least(cost: impl Fn(f64) -> f32, centre: f64) -> f64 {
-    let grid = (-STEPS..=STEPS).map(|step| centre + STEP * f64::from(step)).map(|place| (place, cost(place)));
-    let mut place = grid.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(centre, |(place, _)| place);
-    for width in [STEP, STEP / 4.0] {
-        let [before, here, after] = [-width, 0.0, width].map(|offset| f64::from(cost(place + offset)));
-        let curvature = before + after - 2.0 * here;
-        if curvature > 0.0 {
-            place += width * (0.5 * (before - after) / curvature).clamp(-1.0, 1.0);
+        let threshold = constants.timing_threshold;
+        let mut delay = better(usual, Search::NEAR.least(usual, left), threshold);
+        // No other delay can do much better than one that leaves a tenth.
+        if left(delay) > 0.1 * sum(&|one| one.count) {
+            let far = Search::far(*subcarriers).least(usual, left);
+            delay = better(delay, far, threshold.max(CHANCE_SAMPLES / count));
         }
-    }
-    place
-}
-
-/// The phase slope across the subcarriers that a delay makes. A sample is the inverse of the band's width.
-pub(super) struct Ramp(Vec<ComplexLanes>);
-
-impl Ramp {
-    pub fn new(subcarriers: usize, delay: f64) -> Self {
-        let mut phases = vec![ComplexLanes::ZERO; subcarriers.div_ceil(LANES)];
-        let (mut phase, step) = (phasor(delay / 2.0), phasor(-delay / subcarriers as f64));
-        for subcarrier in 0..subcarriers {
-            phases[subcarrier / LANES].set(subcarrier % LANES, phase);
-            phase *= step;
-        }
-        Self(phases)
-    }
-
-    pub fn scaled(mut self, factor: f32) -> Self {
-        crate::kernels::scale(&mut self.0, factor);
-        self
-    }
-
-    pub fn apply<Axis>(&self, grid: &mut Grid<Axis>) {
-        dispatch!(simd => for (group, phase) in self.0.iter().enumerate() {
-            for entry in grid.group_mut(group) {
-                *entry = (entry.load(simd) * phase.load(simd)).store();
+        if !is_good(delay) && antennas[0].noise < MOST_NOISE {
+            if self.jumps > UNSTEADY {
+                let matched = Search::coarse(*subcarriers).least(usual, |delay| -in_place(delay));
+                if (matched - delay).abs() > RESOLUTION
+                    && in_place(matched) > (1.0 + count.sqrt().recip()) * in_place(delay)
+                {
+                    delay = matched;
+                }
+            } else if (delay - usual).abs() > RESOLUTION && in_place(delay) < in_place(usual) {
+                delay = usual;
             }
-        });
+        }
+        let jump = f32::from((delay - usual).abs() > RESOLUTION);
+        Self { delay, jumps: jump + JUMPS_KEPT * (self.jumps - jump) }
     }
 }

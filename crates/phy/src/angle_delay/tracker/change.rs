@@ -2,7 +2,9 @@
 
 use super::forecast::Prior;
 use super::memory::Memory;
+use super::operator::Operator;
 use crate::angle_delay::sensing::Sensing;
+use crate::angle_delay::timing::Ramp;
 use crate::simd::{ComplexLanes, dispatch, splat_all};
 
 /// The channel has changed if this share of its power is out of place, and more if the memory is poor.
@@ -45,4 +47,23 @@ pub(super) fn has_changed(
     let expected = expected / all * innovation * shape.panels() * bins_per_path;
     let (in_place, scatter) = (found / expected, noise * (spread * bins_per_path).sqrt() / expected);
     (1.0 - in_place - 1.5 * scatter) * innovation > limit
+}
+
+/// How much of the samples' power lies in the bins that the memory expects to hold power, once `delay` is
+/// taken out of them. Unlike a correlation with the forecast, it does not depend on the bins' phases.
+pub(super) fn power_in_place(memory: &Memory, sensing: &Sensing, operator: &mut Operator, delay: f64) -> f32 {
+    let shape = memory.shape();
+    let correlations = operator.correlate(&Ramp::new(shape.subcarriers, -delay).applied(sensing.samples()));
+    // The process noise adds up to about 1, like the samples' power.
+    let disturbance = shape.panels() / sensing.count / shape.oversampling().iter().product::<f32>();
+    dispatch!(simd => {
+        let [mut sum, disturbance] = splat_all(simd, [0.0, disturbance]);
+        for (correlations, row) in correlations.chunks_exact(shape.array.polarisations()).zip(&*memory.statistics) {
+            let variance = row.process_noise.load(simd);
+            for correlation in correlations {
+                sum = sum.add_mul(variance / (variance + disturbance), correlation.load(simd).norm_sqr());
+            }
+        }
+        sum.store().sum()
+    })
 }

@@ -5,6 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::active::ActiveSet;
+use super::alignment::Timing;
 use crate::angle_delay::shape::Shape;
 use crate::simd::{ComplexLanes, Lanes};
 
@@ -34,8 +35,7 @@ pub struct Memory {
     pub(super) nmse: f32,
     /// The power of the gains over that of their channel.
     pub(super) cancellation: f32,
-    /// By how many samples the last block's channel was later than the gains.
-    pub(super) delay: f64,
+    pub(super) timing: Timing,
     /// The blocks since the acquisition.
     pub(super) age: usize,
     /// The age at which the prior is learned anew at the latest.
@@ -72,7 +72,7 @@ impl Memory {
             innovation: 0.0,
             nmse: 1.0,
             cancellation: 0.0,
-            delay: 0.0,
+            timing: Timing::UNKNOWN,
             age: 0,
             relearning_age: 0,
         }

@@ -15,7 +15,7 @@ mod update;
 
 use num_complex::Complex32;
 
-use self::alignment::{Alignment, Comparison, Ramp};
+use self::alignment::{Comparison, Timing};
 use self::forecast::{Forecast, Prior};
 use self::innovation::Innovation;
 use self::learning::Posterior;
@@ -23,6 +23,7 @@ pub use self::memory::Memory;
 use self::operator::Operator;
 use super::packed::Packed;
 use super::sensing::{Sensing, weights};
+use super::timing::Ramp;
 use super::turbo::Turbo;
 use super::{Constants, Fit, accuracy};
 use crate::grid::Channel;
@@ -82,7 +83,7 @@ pub(super) fn step(
     let (lattice, channel) = (&mut turbo.lattice, &mut turbo.branches[0].message);
     let mut operator = Operator { active: &first.active, pilots, lattice, channel };
 
-    let (antennas, delay) = time_update(memories, sensings, &weights, &mut operator, &constants);
+    let (antennas, timing) = time_update(memories, sensings, &weights, &mut operator, &constants);
     let correlations = Vec::from_iter(sensings.iter().map(|sensing| operator.correlate(sensing.samples())));
     let changes =
         (antennas.iter().zip(&*sensings).zip(&correlations)).map(|((one, sensing), correlations)| {
@@ -109,9 +110,9 @@ pub(super) fn step(
         let (nmse, stands_out) = accuracy::judge(&channel, sensing, errors[antenna]);
         is_heard |= stands_out && !next.is_blank();
         let cancellation = forecast::cancellation(&next, &channel);
-        Ramp::new(shape.subcarriers, delay).scaled(sensing.unit as f32).apply(&mut channel);
+        Ramp::new(shape.subcarriers, timing.delay).scaled(sensing.unit as f32).apply(&mut channel);
         let memory =
-            Memory { nmse, delay, cancellation, innovation: antennas[antenna].innovation.mean, ..next };
+            Memory { nmse, timing, cancellation, innovation: antennas[antenna].innovation.mean, ..next };
         Fit { channel, predicted_nmse: nmse.into(), changed: false, memory }
     };
     let mut fits = Vec::from_iter(next.into_iter().enumerate().map(fit));
@@ -129,25 +130,25 @@ fn time_update<'a>(
     weights: &[f32],
     operator: &mut Operator,
     constants: &Constants,
-) -> (Vec<Expectation<'a>>, f64) {
+) -> (Vec<Expectation<'a>>, Timing) {
     let forecasts = Vec::from_iter(memories.iter().map(|memory| Forecast::new(memory, constants)));
     let expected = Vec::from_iter(forecasts.iter().map(|forecast| operator.apply(&forecast.gains)));
     let comparisons = Vec::from_iter(
-        (expected.iter().zip(&*sensings))
-            .map(|(expected, one)| Comparison::new(expected, one.samples(), one.count)),
+        (expected.iter().zip(&*sensings)).map(|(expected, one)| Comparison::new(expected, one)),
     );
-    let Alignment { factors, delay } = Alignment::fit(&comparisons, weights, memories[0].delay, constants);
-    let ramp = Ramp::new(operator.active.shape.subcarriers, -delay);
+    let in_place = |delay| change::power_in_place(memories[0], &sensings[0], operator, delay);
+    let timing = memories[0].timing.next(&comparisons, weights, in_place, constants);
+    let ramp = Ramp::new(operator.active.shape.subcarriers, -timing.delay);
     let expect = |(antenna, forecast): (usize, Forecast)| {
-        let (memory, sensing, factor) = (memories[antenna], &mut sensings[antenna], factors[antenna]);
-        let factor = factor * (1.0 - forecast::leakage(memory, constants));
+        let (memory, sensing) = (memories[antenna], &mut sensings[antenna]);
+        let factor = comparisons[antenna].factor(timing.delay) * (1.0 - forecast::leakage(memory, constants));
         ramp.apply(sensing.samples_mut());
         sensing.samples_mut().add_scaled(&expected[antenna], -factor);
         let innovation = Innovation::measure(memory, sensing, constants);
         let prior = Prior::new(memory, innovation.power, factor.norm_sqr(), constants);
         Expectation { memory, forecast, factor, innovation, prior }
     };
-    (forecasts.into_iter().enumerate().map(expect).collect(), delay)
+    (forecasts.into_iter().enumerate().map(expect).collect(), timing)
 }
 
 /// `None` if the prior leaves too much of the innovations unexplained.
