@@ -120,9 +120,11 @@ impl Frame {
         }
     }
 
-    /// At the carrier, a timing that jumps is a phase that jumps.
-    fn is_unsteady(&self) -> bool {
-        self.phase_benefit.exceeds(UNSTEADY) || self.delay_benefit.exceeds(UNSTEADY_TIMING)
+    /// Whether the phase surely jumps, given the forecast's `error`. A poor forecast gains from any fit. But at the
+    /// carrier, a timing that jumps is a phase that jumps.
+    fn is_unsteady(&self, error: f32) -> bool {
+        self.phase_benefit.exceeds(UNSTEADY) && error < POOR_FORECAST
+            || self.delay_benefit.exceeds(UNSTEADY_TIMING)
     }
 
     /// Fits the phase and the gain of a new estimate that follows `count` others. Returns its further factor.
@@ -132,24 +134,25 @@ impl Frame {
             _ => (comparison.forecast, comparison.weighted),
         };
         let size = weighted.cross.norm() / weighted.power;
-        if !size.is_normal() {
+        if !(size.is_normal() && expected.cross.norm().is_normal()) {
             return Complex32::ONE;
         }
         let error = |factor: Complex32| comparison.error(expected, factor);
         let best_phase = expected.cross.conj() / expected.cross.norm();
         let mut factor = Complex32::ONE;
         // The first change of phase may as well be a Doppler shift.
-        if count > 1
-            && (self.phase_benefit.weigh(error(factor), error(best_phase), UNSTEADY) || self.is_unsteady())
-        {
-            factor = weighted.cross.conj() / weighted.cross.norm();
-            self.phase += turns(weighted.cross);
+        let is_better = count > 1 && self.phase_benefit.weigh(error(factor), error(best_phase), UNSTEADY);
+        let is_unsteady = self.is_unsteady(error(best_phase));
+        if is_better || is_unsteady && count > 1 {
+            let cross = if is_unsteady { weighted.cross } else { expected.cross };
+            factor = cross.conj() / cross.norm();
+            self.phase += turns(cross);
         }
 
         let least_error = error(best_phase / size);
         let trust = (1.0 / (1.0 + least_error / HALF_TRUSTED_ERROR)).min(MOST_TRUST);
         let change = trust * (self.level + libm::logf(size)) - self.level;
-        let threshold = if self.is_unsteady() { UNSTEADY_GAIN } else { UNSTEADY };
+        let threshold = if is_unsteady { UNSTEADY_GAIN } else { UNSTEADY };
         if least_error < POOR_FORECAST && self.level_benefit.weigh(error(best_phase), least_error, threshold)
         {
             factor *= libm::expf(-change);
@@ -167,7 +170,8 @@ impl Frame {
         record: &mut Record,
         seems_aliased: impl FnOnce() -> bool,
     ) -> Option<Complex32> {
-        let (rotation, size, is_unsteady) = (record.rotation, record.rotation.norm(), self.is_unsteady());
+        let (rotation, size) = (record.rotation, record.rotation.norm());
+        let is_unsteady = self.is_unsteady(record.error);
         let is_large = turns(rotation).abs() * TAU > OFF_CENTRE[usize::from(is_unsteady)] && size.is_normal();
         // Whether the shift makes half of the change from one estimate to the next.
         let is_common = 1.0 - rotation.re > 2.0 * (1.0 - size);

@@ -42,6 +42,8 @@ pub(super) struct Series {
     /// The share of the last estimate's power that has no track.
     untracked: f32,
     record: Option<Record>,
+    /// Whether the record is that of a model.
+    has_modelled: bool,
 }
 
 impl Series {
@@ -52,7 +54,8 @@ impl Series {
         let shape = Shape { rows: array.rows(), ..Shape::new(array, first.channel.subcarriers()) };
         let taper = Taper::new(array, shape.subcarriers);
         let (tracks, frame) = (Tracks { shape, all: Vec::new() }, Frame::default());
-        let empty = Self { taper, tracks, count: 0, scale, frame, untracked: 0.0, record: None };
+        let empty =
+            Self { taper, tracks, count: 0, scale, frame, untracked: 0.0, record: None, has_modelled: false };
         empty.extended(1, &first.channel, first.predicted_nmse)
     }
 
@@ -77,8 +80,9 @@ impl Series {
             if self.count > 0 { self.frame.correct(&comparison, self.count) } else { Complex32::ONE };
         let mut turn = None;
         if self.count > 0 && steps == 1 {
-            // One sample makes no model, so the second comparison replaces the first.
-            let mut record = comparison.judge(correction, self.record.filter(|_| self.count > 2))?;
+            // One sample makes no model, so the next comparison replaces the one that was made with it.
+            let mut record = comparison.judge(correction, self.record.filter(|_| self.has_modelled))?;
+            self.has_modelled = self.count > 1;
             turn = self.frame.recentre(&mut record, || self.tracks.share_at_edge() > ALIASED[0]);
             self.record = Some(record);
         }
@@ -90,7 +94,7 @@ impl Series {
             for gain in &mut *gains {
                 *gain = (gain.load(simd) * Cx::splat(simd, correction)).store();
             }
-            track.push(gains);
+            if steps > 1 { track.close_gap(simd, gains, steps) } else { track.push(gains) }
             if let Some(turn) = turn {
                 track.derotate(simd, turn);
             }
@@ -106,7 +110,7 @@ impl Series {
     fn skip(&mut self) {
         dispatch!(simd => for track in &mut self.tracks.all {
             let last = self.tracks.shape.array.polarisations() - 1;
-            track.push(&[track.next(simd, 0).store(), track.next(simd, last).store()]);
+            track.push(&[track.expected(simd, 0).store(), track.expected(simd, last).store()]);
         });
     }
 

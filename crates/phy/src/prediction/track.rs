@@ -65,6 +65,33 @@ impl Track {
         if self.count < 2 { self.past(polarisation, 0).load(simd) } else { self.next(simd, polarisation) }
     }
 
+    /// Adds the gains that end a gap of `steps`, whose other steps were filled with forecasts. Each of those moves
+    /// by its share of the last forecast's error, as in a Kalman smoother.
+    #[inline(always)]
+    pub fn close_gap<S: Simd>(&mut self, simd: S, gains: &[ComplexLanes; 2], steps: usize) {
+        let mut response = [ComplexLanes::ZERO; PAST + WINDOW];
+        response[PAST] = Cx::splat(simd, 1.0.into()).store();
+        for step in PAST + 1..PAST + steps {
+            response[step] = self.model.next(simd, &response[..step]).store();
+        }
+        // Of the last error with the one `age` steps before it.
+        let mut covariances = [Cx::zero(simd); WINDOW];
+        for (age, sum) in covariances[..steps].iter_mut().enumerate() {
+            for step in PAST + age..PAST + steps {
+                *sum = sum.add_conj_mul(response[step].load(simd), response[step - age].load(simd));
+            }
+        }
+        for (polarisation, gain) in gains.iter().enumerate().take(self.gains.len()) {
+            let error = gain.load(simd) - self.expected(simd, polarisation);
+            let error = error.scale(Real::splat(simd, 1.0) / covariances[0].re);
+            for (age, &covariance) in covariances[1..steps].iter().enumerate() {
+                let filled = &mut self.gains[polarisation][(self.count + WINDOW - 1 - age) % WINDOW];
+                *filled = filled.load(simd).add_mul(covariance, error).store();
+            }
+        }
+        self.push(gains);
+    }
+
     /// Takes a rotation by `turn` in each step out of the gains, and leaves the last as it is.
     #[inline(always)]
     pub fn derotate<S: Simd>(&mut self, simd: S, turn: Complex32) {

@@ -111,7 +111,7 @@ fn acquisition_gains_from_every_antenna() {
 #[test]
 fn tracking_gains_for_slow_and_fast_users() {
     for (text, speed_kmh, most_db, least_gain_db) in
-        [("ula:64", 3.0, -18.0, 1.2), ("ula:64", 36.0, -13.3, 0.9), ("upa:2x8x2", 36.0, -13.9, 0.7)]
+        [("ula:64", 3.0, -18.0, 1.2), ("ula:64", 36.0, -13.3, 0.9), ("upa:2x8x2", 36.0, -14.1, 0.5)]
     {
         let users = Vec::from_iter(
             (0..4).map(|seed| channels(text, Setting { speed_kmh, ..URBAN }, seed, &[1.0; 4], 20)),

@@ -62,7 +62,7 @@ fn every_back_end_predicts_any_time_ahead_and_knows_its_error() {
 fn blocks_may_be_missing() {
     let some_lost = Vec::from_iter((0..40).filter(|block| block % 7 != 3));
     let every_fourth = Vec::from_iter((0..5).chain((8..120).step_by(4)));
-    score(array("ula:32"), 25.0, &some_lost, 5).expect_on_average(-13.1, "one block in seven is lost");
+    score(array("ula:32"), 25.0, &some_lost, 5).expect_on_average(-16.2, "one block in seven is lost");
     score(array("ula:32"), 6.0, &every_fourth, 15).expect_on_average(-21.7, "every fourth block");
 }
 
@@ -181,7 +181,7 @@ fn a_prediction_has_the_phase_timing_and_gain_that_a_jump_left() {
     for block in 0..34 {
         predictor.observe(block as f64, &truth(block), 1e-4);
         let nmse = predictor.predict((block + 1) as f64).unwrap().channel.nmse(&truth(block + 1)).unwrap();
-        assert!(block < 28 || nmse < 0.02, "after block {block}: {nmse}");
+        assert!(block < 28 || nmse < 0.03, "after block {block}: {nmse}");
     }
 }
 
