@@ -26,9 +26,8 @@ const YOUNG: usize = 2;
 const POOR_FORECAST: f32 = 0.3;
 /// The bins' powers then tell the timing to within this many samples.
 const RESOLUTION: f64 = 0.25;
-/// A fitted gain counts half if the forecast has this error. It never counts fully, or it would drift away.
+/// A fitted gain counts half if the forecast has this error. The rest goes to the first gain, so that it cannot drift.
 const HALF_TRUSTED_ERROR: f32 = 0.3;
-const MOST_TRUST: f32 = 0.95;
 /// A mean Doppler shift of more radians a step is taken out, for a steady UE and for an unsteady one.
 const OFF_CENTRE: [f64; 2] = [0.5, 0.1];
 
@@ -150,7 +149,7 @@ impl Frame {
         }
 
         let least_error = error(best_phase / size);
-        let trust = (1.0 / (1.0 + least_error / HALF_TRUSTED_ERROR)).min(MOST_TRUST);
+        let trust = 1.0 / (1.0 + least_error / HALF_TRUSTED_ERROR);
         let change = trust * (self.level + libm::logf(size)) - self.level;
         let threshold = if is_unsteady { UNSTEADY_GAIN } else { UNSTEADY };
         if least_error < POOR_FORECAST && self.level_benefit.weigh(error(best_phase), least_error, threshold)
@@ -175,13 +174,15 @@ impl Frame {
         let is_large = turns(rotation).abs() * TAU > OFF_CENTRE[usize::from(is_unsteady)] && size.is_normal();
         // Whether the shift makes half of the change from one estimate to the next.
         let is_common = 1.0 - rotation.re > 2.0 * (1.0 - size);
-        (is_large && (is_unsteady || is_common && seems_aliased())).then(|| {
-            self.turn += turns(rotation);
-            self.turn -= self.turn.round();
-            (record.rotation, record.correlation) = (size.into(), size.min(1.0));
-            record.held_error = record.held_error.min(2.0 * (1.0 - size)).max(1e-6);
-            rotation / size
-        })
+        (is_large && (is_unsteady || is_common && record.error < POOR_FORECAST && seems_aliased())).then(
+            || {
+                self.turn += turns(rotation);
+                self.turn -= self.turn.round();
+                (record.rotation, record.correlation) = (size.into(), size.min(1.0));
+                record.held_error = record.held_error.min(2.0 * (1.0 - size)).max(1e-6);
+                rotation / size
+            },
+        )
     }
 }
 

@@ -15,15 +15,20 @@ fn scene(speed_kmh: f64, seed: u64) -> Scene {
     Scene::draw(Setting { speed_kmh: speed_kmh / TICKS as f64, clusters: 8, rays: 8, ..URBAN }, seed)
 }
 
-/// Feeds the true channel of these blocks, with white errors of -25 dB.
+/// With white errors of -25 dB.
+fn estimate(mut channel: Channel, block: usize) -> Channel {
+    let mut stream = Stream::for_trial(9, block as u64);
+    channel.add_scaled(
+        &Channel::from_fn(SUBCARRIERS, channel.columns(), |_, _| stream.gaussian()),
+        0.056.into(),
+    );
+    channel
+}
+
+/// Feeds the estimates of these blocks.
 fn observe(predictor: &mut dyn Predictor, scene: &Scene, array: Array, blocks: impl Iterator<Item = usize>) {
     for block in blocks {
-        let (mut channel, mut stream) =
-            (scene.channel(array, SUBCARRIERS, block * TICKS), Stream::for_trial(9, block as u64));
-        channel.add_scaled(
-            &Channel::from_fn(SUBCARRIERS, array.antennas(), |_, _| stream.gaussian()),
-            0.056.into(),
-        );
+        let channel = estimate(scene.channel(array, SUBCARRIERS, block * TICKS), block);
         predictor.observe((block * TICKS) as f64, &channel, 0.00316);
     }
 }
@@ -179,7 +184,7 @@ fn a_prediction_has_the_phase_timing_and_gain_that_a_jump_left() {
     };
     let mut predictor = prediction::auto(array);
     for block in 0..34 {
-        predictor.observe(block as f64, &truth(block), 1e-4);
+        predictor.observe(block as f64, &estimate(truth(block), block), 0.00316);
         let nmse = predictor.predict((block + 1) as f64).unwrap().channel.nmse(&truth(block + 1)).unwrap();
         assert!(block < 28 || nmse < 0.03, "after block {block}: {nmse}");
     }
