@@ -12,7 +12,7 @@ use num_complex::Complex64;
 use super::births::BirthOdds;
 use super::constants::{BIRTH_WORTH, BLOCKED, FIRST_PRICE, POSITION_PRICE, PRICE_FACTOR};
 use super::dictionary::{Dictionary, Position};
-use super::format::{Birth, Levels, Message};
+use super::message::{Birth, Levels, Message};
 use super::offer::{Offer, bits_of, bits_of_all};
 use super::residual::{Correlations, power};
 use super::rings::{Point, radius};

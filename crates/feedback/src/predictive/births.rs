@@ -1,48 +1,11 @@
 //! The odds of new paths: they come near the known ones in delay and direction, and at short delays.
 
+use super::birth_prior::BirthPrior;
 use super::constants::*;
 use super::dictionary::{Axis, Dictionary, Position};
 use super::rings::{Odds, Point, radius};
 use super::state::State;
 use crate::arithmetic::Coder;
-
-/// A path's odds reach this many bins to either side.
-const REACH: isize = 12;
-
-/// Cauchy's kernel, with the sum 1.
-struct Kernel([f64; 2 * REACH as usize + 1]);
-
-impl Kernel {
-    fn new(half_width: f64) -> Self {
-        let offsets = std::array::from_fn(|index| (index as isize - REACH) as f64 / half_width);
-        let weights = offsets.map(|offset| 1.0 / (1.0 + offset * offset));
-        let sum: f64 = weights.iter().sum();
-        Self(weights.map(|weight| weight / sum))
-    }
-
-    fn add(&self, odds: &mut [f64], axis: &Axis, bin: usize, weight: f64) {
-        for (offset, share) in (-REACH..).zip(&self.0) {
-            odds[axis.beside(bin, offset)] += weight * share;
-        }
-    }
-}
-
-/// What is the same for every user of a scheme.
-pub struct BirthPrior {
-    kernels: [Kernel; 3],
-    short_delays: Vec<f64>,
-}
-
-impl BirthPrior {
-    pub fn new(dictionary: &Dictionary) -> Self {
-        let bins = dictionary.delays.bins;
-        // The last bins are slightly negative delays.
-        let odds = |bin: usize| 1.0 / (bin.min(4 * (bins - bin)) as f64 + SHORT_DELAY * bins as f64);
-        let scale = ANY_DELAY_PATHS / (0..bins).map(odds).sum::<f64>();
-        let short_delays = (0..bins).map(|bin| odds(bin) * scale).collect();
-        Self { kernels: [DELAY_WIDTH, COLUMN_WIDTH, ROW_WIDTH].map(Kernel::new), short_delays }
-    }
-}
 
 /// The odds of the births in one report. Their delays are a Poisson-like process along the axis, so
 /// no bits go to their order.

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use csiloop_phy::Channel;
 
-use super::Plan;
 use super::allocation::{Candidate, Kind};
 use super::births::BirthOdds;
 use super::constants::{BITS_PER_REACH, LEAST_CANDIDATE, TAKEN_UP};
 use super::offer::bits_of;
+use super::plan::Plan;
 use super::pursuit::pursue;
 use super::residual::{Residual, power};
 use super::state::State;

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use csiloop_phy::Channel;
 
-use super::Plan;
 use super::births::BirthOdds;
-use super::format::{Levels, Message, code_has_second, code_restart};
+use super::format::{code_has_second, code_restart};
 use super::history::{History, States};
+use super::message::{Levels, Message};
+use super::plan::Plan;
 use super::state::State;
 use crate::arithmetic::{Coder, Reader};
 use crate::{Burst, Content, Csi, Decoded, Decoder, FeedbackError, Report};

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use csiloop_phy::{Noise, Samples};
 
-use super::Plan;
 use super::constants::COMBINER_PULL;
 use super::format::code_has_second;
 use super::history::{History, States};
+use super::plan::Plan;
 use super::search::{Coded, Room, Target, search, silence};
 use super::split::{Outcome, Split};
 use super::state::State;

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use super::Plan;
+use super::plan::Plan;
 use super::state::State;
 
 /// The states that each end keeps. With these a control may be three reports out of date.

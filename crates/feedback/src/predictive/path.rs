@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use super::constants::*;
 use super::dictionary::Position;
 use super::doppler::{Coefficient, Regression};
-use super::format::Birth;
+use super::message::Birth;
 use super::rings::{Odds, Point};
 
 /// What a user's paths have in common.

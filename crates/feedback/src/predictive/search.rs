@@ -2,12 +2,13 @@
 
 use csiloop_phy::{Channel, Complex32};
 
-use super::Plan;
 use super::allocation::{Allocation, Allocator};
 use super::births::BirthOdds;
 use super::candidates::{candidates, guess_step};
 use super::constants::{CHEAP_PRICE, DEAR_PRICE, STEP_INERTIA};
-use super::format::{Levels, Message, code_restart};
+use super::format::code_restart;
+use super::message::{Levels, Message};
+use super::plan::Plan;
 use super::rings::LAST_RING;
 use super::state::State;
 use crate::arithmetic::{Coder, Writer};

@@ -5,7 +5,7 @@
 //! rate until its coding error has sunk below the noise. The second layer's rate counts only as often as
 //! the cell sends one.
 
-use super::Plan;
+use super::plan::Plan;
 
 /// The most streams that the UE takes the cell to send, and the antennas that each needs.
 const STREAMS: usize = 8;

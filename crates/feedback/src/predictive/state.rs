@@ -6,12 +6,12 @@
 use csiloop_phy::{Channel, Complex32};
 use num_complex::Complex64;
 
-use super::Plan;
 use super::constants::*;
 use super::dictionary::{Dictionary, Position};
 use super::doppler::Coefficient;
-use super::format::{Levels, Message};
+use super::message::{Levels, Message};
 use super::path::{Path, Traits};
+use super::plan::Plan;
 
 /// A forecast goes no more reports ahead.
 const MOST_STEPS: u64 = 8;

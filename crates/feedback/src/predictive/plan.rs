@@ -1,0 +1,74 @@
+//! What both ends derive from the terms.
+
+use super::birth_prior::BirthPrior;
+use super::dictionary::Dictionary;
+use crate::tracker::{LEAST_REPORT_BITS, check};
+use crate::{FeedbackError, Sounding, Terms, tracking_sounding};
+
+const DEFAULT_REPORT_BITS: u64 = 64;
+/// A cell that has as many users as streams seldom sends a second layer.
+const DEFAULT_SECOND_LAYER_WEIGHT: f64 = 0.05;
+/// What a report needs, beside the position, to bring one new path.
+const BITS_BESIDE_POSITION: u64 = 12;
+/// These bound the time that a report takes, however large the budget.
+const MOST_PATHS: u64 = 768;
+const MOST_BIRTHS: u64 = 192;
+
+/// What is the same for all users.
+pub struct Plan {
+    pub report_bits: u64,
+    /// The fewest that a combination is given.
+    pub least_bits: u64,
+    pub report_period: u64,
+    pub ue_antennas: usize,
+    pub max_rank: usize,
+    pub second_layer_weight: f64,
+    pub most_paths: usize,
+    pub most_births: usize,
+    pub sounding: Sounding,
+    pub dictionary: Dictionary,
+    pub birth_prior: BirthPrior,
+}
+
+impl Plan {
+    pub fn new(terms: &Terms) -> Result<Self, FeedbackError> {
+        let (array, subcarriers) = (terms.array, terms.subcarriers);
+        let report_bits = terms.parameter("report_bits")?.unwrap_or(DEFAULT_REPORT_BITS);
+        check(terms, report_bits)?;
+        let sounding = tracking_sounding(terms)?;
+        let dictionary = Dictionary::new(array, subcarriers);
+        let needed = u64::from(dictionary.positions().ilog2()) + BITS_BESIDE_POSITION;
+        if report_bits < needed {
+            let cause = format!("too few to name a path of {array} on {subcarriers} subcarriers");
+            return Err(FeedbackError(format!(
+                "report_bits is {report_bits}, {cause}: choose at least {needed}"
+            )));
+        }
+        let second_layer_weight =
+            terms.parameter("second_layer_weight")?.unwrap_or(DEFAULT_SECOND_LAYER_WEIGHT);
+        if !(0.0..=1.0).contains(&second_layer_weight) {
+            return Err(FeedbackError(format!(
+                "second_layer_weight is {second_layer_weight}: choose 0 to 1"
+            )));
+        }
+        let least_bits = needed.max(LEAST_REPORT_BITS);
+        let has_room = report_bits >= 2 * least_bits && second_layer_weight > 0.0;
+        Ok(Self {
+            report_bits,
+            least_bits,
+            ue_antennas: terms.ue_antennas,
+            max_rank: if has_room {
+                terms.max_rank.min(terms.ue_antennas).min(array.antennas()).clamp(1, 2)
+            } else {
+                1
+            },
+            second_layer_weight,
+            report_period: terms.report_period.max(1),
+            most_paths: (48 + report_bits / 2).min(MOST_PATHS).min(dictionary.positions() as u64) as usize,
+            most_births: (report_bits / 12).min(MOST_BIRTHS) as usize,
+            sounding,
+            birth_prior: BirthPrior::new(&dictionary),
+            dictionary,
+        })
+    }
+}
