@@ -29,6 +29,8 @@ pub use codebook::{etype2, type1};
 pub use measure::subband_sgcs;
 #[doc(hidden)]
 pub use own_estimate::tracking_sounding;
+#[doc(hidden)]
+pub use predictive::Constants as PredictiveConstants;
 pub use predictive::predictive;
 pub use report::{Report, SideValues};
 pub use samples::RawSamples;

@@ -10,10 +10,11 @@ use csiloop_phy::Complex32;
 use num_complex::Complex64;
 
 use super::births::BirthOdds;
-use super::constants::{BIRTH_WORTH, BLOCKED, FIRST_PRICE, POSITION_PRICE, PRICE_FACTOR};
+use super::constants::Constants;
 use super::dictionary::{Dictionary, Position};
 use super::message::{Birth, Levels, Message};
 use super::offer::{Offer, bits_of, bits_of_all};
+use super::plan::Plan;
 use super::residual::{Correlations, power};
 use super::rings::{Point, radius};
 use super::state::State;
@@ -64,6 +65,7 @@ pub struct Allocation {
 }
 
 pub struct Allocator<'a> {
+    constants: &'a Constants,
     dictionary: &'a Dictionary,
     forecast: &'a State,
     odds: &'a BirthOdds<'a>,
@@ -77,7 +79,7 @@ pub struct Allocator<'a> {
 
 impl<'a> Allocator<'a> {
     pub fn new(
-        dictionary: &'a Dictionary,
+        Plan { constants, dictionary, .. }: &'a Plan,
         forecast: &'a State,
         odds: &'a BirthOdds,
         mut candidates: Vec<Candidate>,
@@ -86,22 +88,24 @@ impl<'a> Allocator<'a> {
         candidates.sort_by(|a, b| power(b.correlations).total_cmp(&power(a.correlations)));
         let overlaps = vec![OnceCell::new(); candidates.len()];
         let no_birth_bits = bits_of_all(odds.delays.iter().map(|chance| 1.0 - chance));
-        Self { dictionary, forecast, odds, candidates, unit_power, overlaps, no_birth_bits }
+        Self { constants, dictionary, forecast, odds, candidates, unit_power, overlaps, no_birth_bits }
     }
 
     /// The best payload of at most `bits` at the step of `levels`. `None` if even an empty one is longer.
     pub fn allocate(&self, levels: Levels, bits: f64) -> Option<Allocation> {
         let step_power = levels.step.power();
         let gains = self.forecast.paths.iter().flat_map(|path| &path.gains[..self.dictionary.polarisations]);
-        let mut left =
-            bits - self.no_birth_bits - bits_of_all(gains.map(|gain| gain.odds(step_power).chance(0)));
+        let mut left = bits
+            - self.no_birth_bits
+            - bits_of_all(gains.map(|gain| gain.odds(step_power, self.constants).chance(0)));
         if left < 0.0 {
             return None;
         }
         let scale = (self.unit_power / step_power).sqrt() as f32;
         let mut errors: Vec<_> =
             self.candidates.iter().map(|one| one.correlations.map(|x| x * scale)).collect();
-        let (mut choices, mut removed, mut price) = (vec![Choice::default(); errors.len()], 0.0, FIRST_PRICE);
+        let (mut choices, mut removed, mut price) =
+            (vec![Choice::default(); errors.len()], 0.0, self.constants.first_price);
         let mut spent_price = price;
         for _ in 0..PASSES {
             for (index, choice) in choices.iter_mut().enumerate() {
@@ -122,13 +126,13 @@ impl<'a> Allocator<'a> {
                 }
             }
             if left > SPENT_SHARE * bits {
-                spent_price = price * PRICE_FACTOR;
+                spent_price = price * self.constants.price_factor;
             }
-            price *= PRICE_FACTOR;
+            price *= self.constants.price_factor;
         }
         let message = self.message(levels, &choices);
-        let is_blocked = errors.iter().any(|&error| f64::from(power(error)) > BLOCKED);
-        let worth = (removed + BIRTH_WORTH * message.births.len() as f64) * step_power;
+        let is_blocked = errors.iter().any(|&error| f64::from(power(error)) > self.constants.blocked);
+        let worth = (removed + self.constants.birth_worth * message.births.len() as f64) * step_power;
         Some(Allocation { message, removed: removed * step_power, worth, price: spent_price, is_blocked })
     }
 
@@ -158,7 +162,7 @@ impl<'a> Allocator<'a> {
             {
                 continue;
             }
-            let odds = self.forecast.paths[path].gains[gain].odds(step_power);
+            let odds = self.forecast.paths[path].gains[gain].odds(step_power, self.constants);
             let (target, now) = (error + choice.values[gain], odds.chance(choice.points[gain].ring));
             if let Some(offer) = Offer::best(target, odds, now, price, left, error.norm_sqr()) {
                 (choice.points[gain], choice.values[gain]) = (offer.point, offer.value);
@@ -178,7 +182,7 @@ impl<'a> Allocator<'a> {
     ) -> Choice {
         let targets = [errors[0] + now.values[0], errors[1] + now.values[1]];
         let lead = usize::from(targets[1].norm_sqr() > targets[0].norm_sqr());
-        let rebate = (1.0 - POSITION_PRICE) * position_bits;
+        let rebate = (1.0 - self.constants.position_price) * position_bits;
         let now_bits = if now.points[now.lead].ring > 0 { now.bits - rebate } else { 0.0 };
         let now_cost = errors[0].norm_sqr() + errors[1].norm_sqr() + price * now_bits;
         let least = position_bits + LEAST_BIRTH_BITS;

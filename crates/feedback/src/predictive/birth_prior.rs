@@ -1,6 +1,6 @@
 //! Where new paths are likely, as far as that is the same for every user.
 
-use super::constants::*;
+use super::constants::Constants;
 use super::dictionary::{Axis, Dictionary};
 
 /// A path's odds reach this many bins to either side.
@@ -31,12 +31,16 @@ pub struct BirthPrior {
 }
 
 impl BirthPrior {
-    pub fn new(dictionary: &Dictionary) -> Self {
+    pub fn new(dictionary: &Dictionary, constants: &Constants) -> Self {
         let bins = dictionary.delays.bins;
         // The last bins are slightly negative delays.
-        let odds = |bin: usize| 1.0 / (bin.min(4 * (bins - bin)) as f64 + SHORT_DELAY * bins as f64);
-        let scale = ANY_DELAY_PATHS / (0..bins).map(odds).sum::<f64>();
+        let odds =
+            |bin: usize| 1.0 / (bin.min(4 * (bins - bin)) as f64 + constants.short_delay * bins as f64);
+        let scale = constants.any_delay_paths / (0..bins).map(odds).sum::<f64>();
         let short_delays = (0..bins).map(|bin| odds(bin) * scale).collect();
-        Self { kernels: [DELAY_WIDTH, COLUMN_WIDTH, ROW_WIDTH].map(Kernel::new), short_delays }
+        Self {
+            kernels: [constants.delay_width, constants.column_width, constants.row_width].map(Kernel::new),
+            short_delays,
+        }
     }
 }

@@ -1,8 +1,8 @@
 //! The odds of new paths: they come near the known ones in delay and direction, and at short delays.
 
-use super::birth_prior::BirthPrior;
-use super::constants::*;
-use super::dictionary::{Axis, Dictionary, Position};
+use super::constants::Constants;
+use super::dictionary::{Axis, Position};
+use super::plan::Plan;
 use super::rings::{Odds, Point, radius};
 use super::state::State;
 use crate::arithmetic::Coder;
@@ -10,6 +10,7 @@ use crate::arithmetic::Coder;
 /// The odds of the births in one report. Their delays are a Poisson-like process along the axis, so
 /// no bits go to their order.
 pub struct BirthOdds<'a> {
+    constants: &'a Constants,
     forecast: &'a State,
     /// By delay, the chance of one more birth.
     pub delays: Vec<f64>,
@@ -18,9 +19,10 @@ pub struct BirthOdds<'a> {
 }
 
 impl<'a> BirthOdds<'a> {
-    pub fn new(dictionary: &Dictionary, prior: &BirthPrior, forecast: &'a State) -> Self {
+    pub fn new(plan: &'a Plan, forecast: &'a State) -> Self {
+        let Plan { dictionary, birth_prior: prior, constants, .. } = plan;
         let axes = [&dictionary.delays, &dictionary.columns, &dictionary.rows];
-        let flat = |axis: &Axis| vec![ANY_DIRECTION_PATHS / axis.bins as f64; axis.bins];
+        let flat = |axis: &Axis| vec![constants.any_direction_paths / axis.bins as f64; axis.bins];
         let mut odds = [prior.short_delays.clone(), flat(axes[1]), flat(axes[2])];
         let mut counts = axes.map(|axis| vec![0.0; axis.bins]);
         for path in &forecast.paths {
@@ -33,14 +35,15 @@ impl<'a> BirthOdds<'a> {
             }
         }
         let [mut delays, columns, rows] = odds;
-        let rate = (forecast.births + LEAST_BIRTHS) / (forecast.paths.len() as f64 + ANY_DELAY_PATHS);
+        let rate = (forecast.births + constants.least_births)
+            / (forecast.paths.len() as f64 + constants.any_delay_paths);
         delays.iter_mut().for_each(|odds| *odds = rate * *odds / (1.0 + rate * *odds));
         let mut directions = [columns, rows];
         directions
             .iter_mut()
             .flatten()
-            .for_each(|odds| *odds /= forecast.paths.len() as f64 + ANY_DIRECTION_PATHS);
-        Self { forecast, delays, directions }
+            .for_each(|odds| *odds /= forecast.paths.len() as f64 + constants.any_direction_paths);
+        Self { constants, forecast, delays, directions }
     }
 
     /// Codes the direction of a birth whose delay is known.
@@ -63,13 +66,17 @@ impl<'a> BirthOdds<'a> {
     }
 
     pub fn lead_odds(&self) -> Odds {
-        let variance = if self.forecast.paths.is_empty() { FIRST_BIRTH_VARIANCE } else { BIRTH_VARIANCE };
+        let variance = if self.forecast.paths.is_empty() {
+            self.constants.first_birth_variance
+        } else {
+            self.constants.birth_variance
+        };
         Odds { variance, first_ring: 1 }
     }
 
     /// The odds of the other gain, after the leading one in polarisation `lead`.
     pub fn second_odds(&self, lead: usize, point: Point) -> Odds {
         let share = 2.0 * self.forecast.traits.shares[1 - lead];
-        Odds::new(SECOND_VARIANCE * share * radius(point.ring) * radius(point.ring))
+        Odds::new(self.constants.second_variance * share * radius(point.ring) * radius(point.ring))
     }
 }

@@ -6,7 +6,6 @@ use csiloop_phy::Channel;
 
 use super::allocation::{Candidate, Kind};
 use super::births::BirthOdds;
-use super::constants::{BITS_PER_REACH, LEAST_CANDIDATE, TAKEN_UP};
 use super::offer::bits_of;
 use super::plan::Plan;
 use super::pursuit::pursue;
@@ -27,7 +26,7 @@ pub fn candidates(
     unit_power: f64,
     finest: f64,
 ) -> (Vec<Candidate>, Vec<(f64, f64)>) {
-    let reach = (plan.report_bits as f64 / BITS_PER_REACH).clamp(REACH[0], REACH[1]) as isize;
+    let reach = (plan.report_bits as f64 / plan.constants.bits_per_reach).clamp(REACH[0], REACH[1]) as isize;
     let mut whole = Residual::new(&plan.dictionary, error, reach);
     let mut candidate =
         |kind, position| Candidate { kind, position, correlations: whole.correlations(position) };
@@ -38,7 +37,8 @@ pub fn candidates(
 
     let step_power = forecast.levels.map_or(0.0, |last| last.step.power() / unit_power);
     let step_power = step_power.min(error.power() / 16.0).max(finest);
-    let (mut rest, mut strengths, least) = (whole.clone(), Vec::new(), (TAKEN_UP * step_power) as f32);
+    let (mut rest, mut strengths, least) =
+        (whole.clone(), Vec::new(), (plan.constants.taken_up * step_power) as f32);
     for known in &candidates {
         let mut gains = known.correlations;
         if power(gains) > least {
@@ -50,7 +50,8 @@ pub fn candidates(
         strengths.extend(gains.map(|gain| (f64::from(gain.norm_sqr()), 0.0)));
     }
     let wanted = (2.0 * forecast.births + 3.0).min(plan.most_births as f64) as usize;
-    for (position, power) in pursue(rest, odds, wanted, (LEAST_CANDIDATE * step_power) as f32) {
+    for (position, power) in pursue(rest, odds, wanted, (plan.constants.least_candidate * step_power) as f32)
+    {
         if candidates.iter().all(|candidate| candidate.position != position) {
             let bits = bits_of(odds.chance(position));
             candidates.push(Candidate {

@@ -52,7 +52,7 @@ impl PredictiveDecoder {
 /// Reads one combination's levels and payload. Gives the state after them, and the payload's ideal length.
 fn read(reader: &mut Reader, plan: &Plan, forecast: State) -> (State, f64) {
     let levels = Levels::default().code(reader, forecast.levels);
-    let (start, odds) = (reader.bits(), BirthOdds::new(&plan.dictionary, &plan.birth_prior, &forecast));
+    let (start, odds) = (reader.bits(), BirthOdds::new(plan, &forecast));
     let message = Message::default().code_payload(reader, levels, plan, &forecast, &odds);
     (forecast.update(plan, &message), reader.bits() - start)
 }

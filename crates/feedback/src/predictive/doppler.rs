@@ -6,7 +6,7 @@
 
 use num_complex::Complex64;
 
-use super::constants::{FIRST_MEAN_PATHS, FIRST_SPREAD, FIRST_SPREAD_PATHS, LEAST_SPREAD, SUSTAIN};
+use super::constants::Constants;
 
 const ROUNDS: usize = 3;
 
@@ -26,12 +26,16 @@ pub struct Coefficient {
 
 impl Coefficient {
     /// The prior of a user of whom nothing is known.
-    pub fn unknown() -> Self {
-        Self { mean: Complex64::ONE, variance: FIRST_SPREAD }
+    pub fn unknown(constants: &Constants) -> Self {
+        Self { mean: Complex64::ONE, variance: constants.first_spread }
     }
 
     /// This prior, refitted to the paths' regressions.
-    pub fn refit(mut self, regressions: impl Iterator<Item = Regression> + Clone) -> Self {
+    pub fn refit(
+        mut self,
+        regressions: impl Iterator<Item = Regression> + Clone,
+        constants: &Constants,
+    ) -> Self {
         for _ in 0..ROUNDS {
             let (mut shift, mut scatter, mut resolved) = (Complex64::ZERO, 0.0, 0.0);
             for regression in regressions.clone() {
@@ -40,9 +44,11 @@ impl Coefficient {
                 scatter += (posterior.mean - self.mean).norm_sqr();
                 resolved += regression.weight * posterior.variance;
             }
-            self.mean += (shift + (1.0 - self.mean) * FIRST_MEAN_PATHS) / (resolved + FIRST_MEAN_PATHS);
-            self.variance = ((scatter + FIRST_SPREAD * FIRST_SPREAD_PATHS) / (resolved + FIRST_SPREAD_PATHS))
-                .clamp(LEAST_SPREAD, 1.0);
+            self.mean += (shift + (1.0 - self.mean) * constants.first_mean_paths)
+                / (resolved + constants.first_mean_paths);
+            self.variance = ((scatter + constants.first_spread * constants.first_spread_paths)
+                / (resolved + constants.first_spread_paths))
+                .clamp(constants.least_spread, 1.0);
         }
         self
     }
@@ -53,8 +59,8 @@ impl Coefficient {
     }
 
     /// What a gain is multiplied by. It never amplifies, so that no gain can run away.
-    pub fn factor(self) -> Complex64 {
+    pub fn factor(self, constants: &Constants) -> Complex64 {
         let size = self.mean.norm_sqr().sqrt();
-        self.mean * (1.0 + SUSTAIN * (1.0 - size).max(0.0)).min(1.0 / size.max(0.5))
+        self.mean * (1.0 + constants.sustain * (1.0 - size).max(0.0)).min(1.0 / size.max(0.5))
     }
 }

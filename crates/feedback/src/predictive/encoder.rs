@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use csiloop_phy::{Noise, Samples};
 
-use super::constants::COMBINER_PULL;
 use super::format::code_has_second;
 use super::history::{History, States};
 use super::plan::Plan;
@@ -29,7 +28,7 @@ pub struct PredictiveEncoder {
 impl PredictiveEncoder {
     pub fn new(plan: Arc<Plan>) -> Self {
         Self {
-            combiner: Combiner::new(plan.max_rank, COMBINER_PULL),
+            combiner: Combiner::new(plan.max_rank, plan.constants.combiner_pull),
             plan,
             tracker: Tracker::default(),
             noise: NoiseMeter::default(),

@@ -1,12 +1,16 @@
 //! The layout of a report, stated once for the writer and the reader.
 
 use super::births::BirthOdds;
-use super::constants::{RANK_CHANGE_CHANCE, RESTART_CHANCE};
 use super::dictionary::Position;
 use super::message::{Birth, Levels, Message};
 use super::plan::Plan;
 use super::state::State;
 use crate::arithmetic::Coder;
+
+/// The chance that a report starts afresh.
+const RESTART_CHANCE: f64 = 0.02;
+/// The chance that a report takes up a second combination, or drops it.
+const RANK_CHANGE_CHANCE: f64 = 0.02;
 
 /// Codes whether a combination builds on no state. Without a base to build on it cannot but.
 pub fn code_restart(coder: &mut impl Coder, restart: bool, has_base: bool) -> bool {
@@ -33,7 +37,7 @@ impl Message {
         updates.resize(forecast.paths.len(), Default::default());
         for (path, points) in forecast.paths.iter().zip(&mut updates) {
             for (gain, point) in path.gains.iter().zip(&mut points[..polarisations]) {
-                *point = gain.odds(step_power).code(coder, *point);
+                *point = gain.odds(step_power, &plan.constants).code(coder, *point);
             }
         }
 

@@ -1,11 +1,13 @@
 //! What a report says: its levels, the updates of known paths, and new paths.
 
-use super::constants::{ERROR_CHANGE_CHANCE, STEP_CHANGE_CHANCE};
 use super::dictionary::Position;
 use super::rings::Point;
 use crate::arithmetic::Coder;
 use crate::level::Level;
 
+/// The chances that a report changes the step, and the stated error.
+const STEP_CHANGE_CHANCE: f64 = 0.29;
+const ERROR_CHANGE_CHANCE: f64 = 0.2;
 /// The first report states an error of at least -22.5 dB.
 const FIRST_ERROR_LEVELS: i32 = 16;
 

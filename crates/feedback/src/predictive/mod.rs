@@ -26,6 +26,7 @@ mod state;
 
 use std::sync::Arc;
 
+pub use self::constants::Constants;
 use self::decoder::PredictiveDecoder;
 use self::encoder::PredictiveEncoder;
 use self::plan::Plan;
@@ -41,7 +42,14 @@ use crate::{Decoder, Encoder, FeedbackError, FeedbackScheme, Sounding, Terms};
 /// | `slots` | pilot slots for each report, at most one per antenna | `√(2·antennas)`, more on a narrow band |
 /// | `second_layer_weight` | how often the cell would send a user a second layer, 0 to 1 | 0.05 |
 pub fn predictive(terms: &Terms) -> Result<Box<dyn FeedbackScheme>, FeedbackError> {
-    Ok(Box::new(Predictive(Arc::new(Plan::new(terms)?))))
+    Constants::of_revision(terms.revision).scheme(terms)
+}
+
+impl Constants {
+    /// The scheme with these constants, for the tool that fits them.
+    pub fn scheme(self, terms: &Terms) -> Result<Box<dyn FeedbackScheme>, FeedbackError> {
+        Ok(Box::new(Predictive(Arc::new(Plan::new(terms, self)?))))
+    }
 }
 
 struct Predictive(Arc<Plan>);

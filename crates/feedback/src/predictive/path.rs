@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use super::constants::*;
+use super::constants::Constants;
 use super::dictionary::Position;
 use super::doppler::{Coefficient, Regression};
 use super::message::Birth;
@@ -18,7 +18,7 @@ pub struct Traits {
 }
 
 impl Traits {
-    pub fn of(paths: &[Path], polarisations: usize) -> Self {
+    pub fn of(paths: &[Path], polarisations: usize, constants: &Constants) -> Self {
         let (mut activity, mut power, mut second) = (0.0, 0.0, 0.0);
         for path in paths {
             activity += path.activity();
@@ -26,7 +26,7 @@ impl Traits {
             second += path.gains[1].power / path.power();
         }
         let second = if polarisations == 1 { 0.0 } else { (second + 0.7) / (paths.len() + 2) as f64 };
-        let motion = if paths.is_empty() { FIRST_MOTION } else { (activity / power).min(1.0) };
+        let motion = if paths.is_empty() { constants.first_motion } else { (activity / power).min(1.0) };
         Self { motion, shares: [1.0 - second, second] }
     }
 }
@@ -50,8 +50,8 @@ pub struct Gain {
 
 impl Gain {
     /// The odds of a forecast's update.
-    pub fn odds(&self, step_power: f64) -> Odds {
-        Odds::new((self.variance / step_power + FROM_STEP).min(1e6))
+    pub fn odds(&self, step_power: f64, constants: &Constants) -> Odds {
+        Odds::new((self.variance / step_power + constants.from_step).min(1e6))
     }
 }
 
@@ -65,12 +65,12 @@ pub struct Path {
 }
 
 impl Path {
-    pub fn born(birth: &Birth, step_power: f64, traits: Traits) -> Self {
+    pub fn born(birth: &Birth, step_power: f64, traits: Traits, constants: &Constants) -> Self {
         let gains = birth.points.map(|point| {
             let value = point.value() * step_power.sqrt();
             let power = value.norm_sqr();
-            let activity = (FIRST_ACTIVITY * traits.motion).min(1.0) * power;
-            Gain { value, variance: RING_VARIANCE * step_power, activity, power, ..Gain::default() }
+            let activity = (constants.first_activity * traits.motion).min(1.0) * power;
+            Gain { value, variance: constants.ring_variance * step_power, activity, power, ..Gain::default() }
         });
         Self { position: birth.position, gains, regression: Regression::default(), factor: Complex64::ONE }
     }
@@ -84,32 +84,33 @@ impl Path {
     }
 
     /// Carries the gains `steps` reports on.
-    pub fn advance(&mut self, steps: u64, coefficient: Coefficient, traits: Traits) {
-        let shared = FROM_PATH_ACTIVITY * self.activity();
-        self.factor = coefficient.factor();
+    pub fn advance(&mut self, steps: u64, coefficient: Coefficient, traits: Traits, constants: &Constants) {
+        let shared = constants.from_path_activity * self.activity();
+        self.factor = coefficient.factor(constants);
         for (gain, share) in self.gains.iter_mut().zip(traits.shares) {
-            let process_noise =
-                FROM_ACTIVITY * gain.activity + share * shared + FROM_POWER * traits.motion * gain.power;
-            (gain.regressor, gain.own_variance) = (Complex64::ZERO, FROM_POSTERIOR * gain.variance);
+            let process_noise = constants.from_activity * gain.activity
+                + share * shared
+                + constants.from_power * traits.motion * gain.power;
+            (gain.regressor, gain.own_variance) = (Complex64::ZERO, constants.from_posterior * gain.variance);
             for _ in 0..steps {
                 gain.regressor = gain.regressor * self.factor + gain.value + gain.trend;
                 gain.value = (gain.value + gain.trend) * self.factor;
-                gain.trend *= self.factor * TREND_KEPT;
+                gain.trend *= self.factor * constants.trend_kept;
                 gain.own_variance = gain.own_variance * self.factor.norm_sqr() + process_noise;
             }
-            gain.variance =
-                gain.own_variance + FROM_COEFFICIENT * coefficient.variance * gain.regressor.norm_sqr();
+            gain.variance = gain.own_variance
+                + constants.from_coefficient * coefficient.variance * gain.regressor.norm_sqr();
         }
     }
 
     /// Adds the quantised innovations to a forecast, and learns from them.
-    pub fn update(&mut self, points: &[Point], step_power: f64, traits: Traits) {
-        self.regression.cross *= REGRESSION_KEPT;
-        self.regression.weight *= REGRESSION_KEPT;
+    pub fn update(&mut self, points: &[Point], step_power: f64, traits: Traits, constants: &Constants) {
+        self.regression.cross *= constants.regression_kept;
+        self.regression.weight *= constants.regression_kept;
         for (gain, point) in self.gains.iter_mut().zip(points) {
             let (update, is_zero) = (point.value() * step_power.sqrt(), point.ring == 0);
-            let floor = REGRESSION_NOISE * step_power;
-            let trust = if is_zero { ZERO_WEIGHT } else { 1.0 } / (gain.own_variance + floor);
+            let floor = constants.regression_noise * step_power;
+            let trust = if is_zero { constants.zero_weight } else { 1.0 } / (gain.own_variance + floor);
             let weight = gain.regressor.norm_sqr() * trust;
             self.regression.cross += self.factor * weight + update * gain.regressor.conj() * trust;
             self.regression.weight += weight;
@@ -117,14 +118,15 @@ impl Path {
             // What a wrong coefficient explains is neither trend nor process noise.
             let own_share = (gain.own_variance + floor) / (gain.variance + floor);
             gain.value += update;
-            gain.trend += update * ((TREND_PER_MOTION * traits.motion).min(MOST_TREND) * own_share);
-            gain.activity += ACTIVITY_RATE * (update.norm_sqr() * own_share - gain.activity);
-            gain.power += POWER_RATE * (gain.value.norm_sqr() - gain.power);
+            gain.trend +=
+                update * ((constants.trend_per_motion * traits.motion).min(constants.most_trend) * own_share);
+            gain.activity += constants.activity_rate * (update.norm_sqr() * own_share - gain.activity);
+            gain.power += constants.power_rate * (gain.value.norm_sqr() - gain.power);
             // No update is news too: the innovation lay in the dead zone.
-            let dead_zone = ZERO_VARIANCE * step_power;
+            let dead_zone = constants.zero_variance * step_power;
             gain.variance = match is_zero {
                 true => dead_zone * (gain.variance / (gain.variance + dead_zone)),
-                false => RING_VARIANCE * step_power,
+                false => constants.ring_variance * step_power,
             };
         }
     }

@@ -1,6 +1,7 @@
 //! What both ends derive from the terms.
 
 use super::birth_prior::BirthPrior;
+use super::constants::Constants;
 use super::dictionary::Dictionary;
 use crate::tracker::{LEAST_REPORT_BITS, check};
 use crate::{FeedbackError, Sounding, Terms, tracking_sounding};
@@ -16,6 +17,8 @@ const MOST_BIRTHS: u64 = 192;
 
 /// What is the same for all users.
 pub struct Plan {
+    pub revision: u32,
+    pub constants: Constants,
     pub report_bits: u64,
     /// The fewest that a combination is given.
     pub least_bits: u64,
@@ -31,7 +34,7 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn new(terms: &Terms) -> Result<Self, FeedbackError> {
+    pub fn new(terms: &Terms, constants: Constants) -> Result<Self, FeedbackError> {
         let (array, subcarriers) = (terms.array, terms.subcarriers);
         let report_bits = terms.parameter("report_bits")?.unwrap_or(DEFAULT_REPORT_BITS);
         check(terms, report_bits)?;
@@ -54,6 +57,8 @@ impl Plan {
         let least_bits = needed.max(LEAST_REPORT_BITS);
         let has_room = report_bits >= 2 * least_bits && second_layer_weight > 0.0;
         Ok(Self {
+            revision: terms.revision,
+            constants,
             report_bits,
             least_bits,
             ue_antennas: terms.ue_antennas,
@@ -67,7 +72,7 @@ impl Plan {
             most_paths: (48 + report_bits / 2).min(MOST_PATHS).min(dictionary.positions() as u64) as usize,
             most_births: (report_bits / 12).min(MOST_BIRTHS) as usize,
             sounding,
-            birth_prior: BirthPrior::new(&dictionary),
+            birth_prior: BirthPrior::new(&dictionary, &constants),
             dictionary,
         })
     }

@@ -8,9 +8,13 @@ use std::sync::LazyLock;
 
 use num_complex::Complex64;
 
-use super::constants::{DEAD_ZONE, FIRST_RADIUS, POINT_SPACING};
 use crate::arithmetic::Coder;
 
+/// The radius of the first ring, and that up to which a value is expected to go to zero.
+const FIRST_RADIUS: f64 = 1.2;
+const DEAD_ZONE: f64 = 0.87;
+/// The distance between the points of a ring.
+const POINT_SPACING: f64 = 1.2;
 pub const LAST_RING: usize = 127;
 
 /// By their number, the directions of the points of the inner rings.

@@ -5,7 +5,7 @@ use csiloop_phy::{Channel, Complex32};
 use super::allocation::{Allocation, Allocator};
 use super::births::BirthOdds;
 use super::candidates::{candidates, guess_step};
-use super::constants::{CHEAP_PRICE, DEAR_PRICE, STEP_INERTIA};
+use super::constants::Constants;
 use super::format::code_restart;
 use super::message::{Levels, Message};
 use super::plan::Plan;
@@ -69,7 +69,7 @@ pub fn search(plan: &Plan, forecast: State, target: &Target, room: Room) -> Opti
         return None;
     }
 
-    let odds = BirthOdds::new(dictionary, &plan.birth_prior, &forecast);
+    let odds = BirthOdds::new(plan, &forecast);
     let finest = (FINEST[0] * target.nmse).max(FINEST[1]);
     let (candidates, strengths) = candidates(plan, &forecast, &odds, &error, unit_power, finest);
     let strongest = strengths.iter().map(|&(power, _)| power).fold(0.0, f64::max);
@@ -84,12 +84,12 @@ pub fn search(plan: &Plan, forecast: State, target: &Target, room: Room) -> Opti
 
     let noise = last.map_or(Level::nearest(target.noise_power), |last| last.noise.follow(target.noise_power));
     let mut levels = Levels { step: first.unwrap_or(guess).max(finest), noise, ..last.unwrap_or_default() };
-    let allocator = Allocator::new(dictionary, &forecast, &odds, candidates, unit_power);
+    let allocator = Allocator::new(plan, &forecast, &odds, candidates, unit_power);
     let allocate = |levels: Levels| {
         let (writer, _) = header(levels, last, room);
         allocator.allocate(levels, room.end - writer.bits() - 1e-3)
     };
-    let mut best = best_step(levels, finest, allocate)?;
+    let mut best = best_step(&plan.constants, levels, finest, allocate)?;
 
     // The stated error depends on the payload, and its bits come out of the payload's.
     let coding_error = (error_power - best.removed / unit_power).max(0.0);
@@ -97,7 +97,7 @@ pub fn search(plan: &Plan, forecast: State, target: &Target, room: Room) -> Opti
     levels = best.message.levels;
     levels.error = last.map_or(Level::nearest(nmse), |last| last.error.follow(nmse));
     if last.is_some_and(|last| last.error != levels.error) {
-        best = allocate(levels).or_else(|| best_step(levels, finest, allocate))?;
+        best = allocate(levels).or_else(|| best_step(&plan.constants, levels, finest, allocate))?;
         levels = best.message.levels;
     }
     let (mut writer, levels) = header(levels, last, room);
@@ -120,7 +120,7 @@ pub fn silence(plan: &Plan, block: u64, noise_power: f64, has_base: bool) -> Cod
     let (blank, noise) = (State::blank(plan, block), Level::nearest(noise_power));
     let room = Room { start: &Writer::new(), end: plan.report_bits as f64, has_base };
     let (mut writer, levels) = header(Levels { step: noise, noise, error: Level::new(0) }, None, room);
-    let odds = BirthOdds::new(&plan.dictionary, &plan.birth_prior, &blank);
+    let odds = BirthOdds::new(plan, &blank);
     let message = Message::default().code_payload(&mut writer, levels, plan, &blank, &odds);
     Coded { writer, state: blank.update(plan, &message), coding_error: None }
 }
@@ -135,6 +135,7 @@ fn header(levels: Levels, last: Option<Levels>, room: Room) -> (Writer, Levels) 
 
 /// Goes uphill from the step of `levels`, or from the first coarser one at which a report fits.
 fn best_step(
+    constants: &Constants,
     levels: Levels,
     finest: Level,
     allocate: impl Fn(Levels) -> Option<Allocation>,
@@ -155,10 +156,10 @@ fn best_step(
         return Some(best);
     }
     // Dear bits call for a coarser step, and cheap ones for a finer.
-    let direction = if best.price > DEAR_PRICE { 1 } else { -1 };
-    while !(CHEAP_PRICE..=DEAR_PRICE).contains(&best.price) {
+    let direction = if best.price > constants.dear_price { 1 } else { -1 };
+    while !(constants.cheap_price..=constants.dear_price).contains(&best.price) {
         let step = best.message.levels.step;
-        let needed = best.worth + STEP_INERTIA * step.power();
+        let needed = best.worth + constants.step_inertia * step.power();
         let next = Some(step.plus(direction)).filter(|&next| next >= finest).and_then(at);
         let Some(better) = next.filter(|next| next.worth > needed) else { break };
         best = better;

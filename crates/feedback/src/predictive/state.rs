@@ -6,7 +6,6 @@
 use csiloop_phy::{Channel, Complex32};
 use num_complex::Complex64;
 
-use super::constants::*;
 use super::dictionary::{Dictionary, Position};
 use super::doppler::Coefficient;
 use super::message::{Levels, Message};
@@ -40,9 +39,9 @@ impl State {
 
     /// For a combination that starts when so many bits of its report are spent.
     pub fn blank_after(plan: &Plan, block: u64, spent_bits: f64) -> Self {
-        let births =
-            ((plan.report_bits as f64 - spent_bits).max(0.0) / BITS_PER_BIRTH).min(plan.most_births as f64);
-        let traits = Traits::of(&[], plan.dictionary.polarisations);
+        let births = ((plan.report_bits as f64 - spent_bits).max(0.0) / plan.constants.bits_per_birth)
+            .min(plan.most_births as f64);
+        let traits = Traits::of(&[], plan.dictionary.polarisations, &plan.constants);
         Self {
             block,
             reports: 0,
@@ -50,7 +49,7 @@ impl State {
             paths: Vec::new(),
             births,
             traits,
-            prior: Coefficient::unknown(),
+            prior: Coefficient::unknown(&plan.constants),
             tag: 0,
         }
     }
@@ -59,9 +58,9 @@ impl State {
     pub fn forecast(&self, plan: &Plan, block: u64) -> Self {
         let steps = (block.saturating_sub(self.block) / plan.report_period).clamp(1, MOST_STEPS);
         let mut next = Self { block, ..self.clone() };
-        next.prior = self.prior.refit(self.paths.iter().map(|path| path.regression));
+        next.prior = self.prior.refit(self.paths.iter().map(|path| path.regression), &plan.constants);
         for path in &mut next.paths {
-            path.advance(steps, next.prior.given(path.regression), self.traits);
+            path.advance(steps, next.prior.given(path.regression), self.traits, &plan.constants);
         }
         next
     }
@@ -70,18 +69,19 @@ impl State {
     pub fn update(mut self, plan: &Plan, message: &Message) -> Self {
         let (step_power, polarisations) = (message.levels.step.power(), plan.dictionary.polarisations);
         for (path, points) in self.paths.iter_mut().zip(&message.updates) {
-            path.update(&points[..polarisations], step_power, self.traits);
+            path.update(&points[..polarisations], step_power, self.traits, &plan.constants);
         }
-        self.paths.retain(|path| path.power() > LEAST_POWER * step_power);
-        let born = message.births.iter().map(|birth| Path::born(birth, step_power, self.traits));
+        self.paths.retain(|path| path.power() > plan.constants.least_power * step_power);
+        let born =
+            message.births.iter().map(|birth| Path::born(birth, step_power, self.traits, &plan.constants));
         self.paths.extend(born);
         if self.paths.len() > plan.most_paths {
             self.paths.sort_by(|a, b| b.power().total_cmp(&a.power()));
             self.paths.truncate(plan.most_paths);
         }
         self.paths.sort_by_key(|path| path.position);
-        self.births += BIRTH_RATE * (message.births.len() as f64 - self.births);
-        self.traits = Traits::of(&self.paths, polarisations);
+        self.births += plan.constants.birth_rate * (message.births.len() as f64 - self.births);
+        self.traits = Traits::of(&self.paths, polarisations, &plan.constants);
         (self.levels, self.reports) = (Some(message.levels), self.reports + 1);
         self.tag = self.hash(message.levels);
         self
