@@ -16,11 +16,10 @@ macro_rules! constants {
         impl Constants {
             /// The values in use under a revision.
             pub fn of_revision(revision: u32) -> Self {
-                let mut constants = Self { $($name: $first,)* };
-                if revision > 0 {
-                    $($(constants.$name = $second;)?)*
+                match revision {
+                    0 => Self { $($name: $first,)* },
+                    _ => Self { $($name: None$(.or(Some($second)))?.unwrap_or($first),)* },
                 }
-                constants
             }
 
             /// Each constant's name and value.
@@ -106,6 +105,17 @@ constants! {
     /// A path is forgotten once its running power is below this many Δ².
     least_power = 0.077;
 
+    // The paths that a second combination borrows from the first, under revision 1.
+
+    /// The second's power against the first's, before any is seen.
+    first_strength = 0.5;
+    /// Once the second has paths, one that it lacks is expected to have this share of the usual power.
+    borrowed_share = 0.3;
+    /// A path is offered if that is more than this many Δ².
+    least_borrowed = 0.3;
+    /// It is not offered if it overlaps one of the second's own by more than this.
+    same_path = 0.8;
+
     // The search.
 
     /// The price of a bit in the first pass, in Δ², and the factor from each pass to the next.
@@ -131,4 +141,13 @@ constants! {
     blocked = 8.0;
     /// How quickly the combinations of the UE's antennas turn. The rate is flat from 0.3 to 3.
     combiner_pull = 1.0;
+    /// A spin is stated if it takes this share of the channel's power from the forecast's error.
+    least_spin = 0.1;
+    /// The weight of the latest report in the running means that decide the rank under a told load.
+    split_rate = 0.2;
+    /// Nulling `n` other layers leaves `exp(-crowding·n/M)` of the gain of `M` antennas. It would be about 1
+    /// if users' channels were independent and white.
+    crowding = 1.8;
+    /// Two layers count this share more while they are sent, and as much less while they are not.
+    rank_margin = 0.05;
 }

@@ -5,13 +5,15 @@ use std::sync::Arc;
 use csiloop_phy::Channel;
 
 use super::births::BirthOdds;
-use super::format::{code_has_second, code_restart};
+use super::control::Control;
+use super::format::{code_has_second, code_restart, code_spin};
 use super::history::{History, States};
 use super::message::{Levels, Message};
 use super::plan::Plan;
+use super::spin::Spin;
 use super::state::State;
 use crate::arithmetic::{Coder, Reader};
-use crate::{Burst, Content, Csi, Decoded, Decoder, FeedbackError, Report};
+use crate::{Burst, Content, Csi, Decoded, Decoder, FeedbackError, Load, Report};
 
 /// Products of channels with no more energy still fit `f32`.
 const LARGEST_ENERGY: f64 = 1e30;
@@ -19,11 +21,12 @@ const LARGEST_ENERGY: f64 = 1e30;
 pub struct PredictiveDecoder {
     plan: Arc<Plan>,
     history: History,
+    load: Option<Load>,
 }
 
 impl PredictiveDecoder {
     pub fn new(plan: Arc<Plan>) -> Self {
-        Self { plan, history: History::default() }
+        Self { plan, history: History::default(), load: None }
     }
 
     /// What the latest state tells. A second combination counts once it has a path.
@@ -51,24 +54,31 @@ impl PredictiveDecoder {
 
 /// Reads one combination's levels and payload. Gives the state after them, and the payload's ideal length.
 fn read(reader: &mut Reader, plan: &Plan, forecast: State) -> (State, f64) {
-    let levels = Levels::default().code(reader, forecast.levels);
+    let levels = Levels::default().code(reader, forecast.levels, forecast.first_levels);
     let (start, odds) = (reader.bits(), BirthOdds::new(plan, &forecast));
     let message = Message::default().code_payload(reader, levels, plan, &forecast, &odds);
     (forecast.update(plan, &message), reader.bits() - start)
 }
 
 impl Decoder for PredictiveDecoder {
+    fn set_load(&mut self, load: Load) {
+        self.load = Some(load);
+    }
+
     fn control(&self) -> Vec<u8> {
-        self.history.latest().map_or(Vec::new(), |states| states.tag().to_vec())
+        let tag = self.history.latest().map(|states| states.tag(&self.plan));
+        Control::new(&self.plan, tag, self.load).to_bytes(&self.plan)
     }
 
     fn decode(&mut self, burst: &Burst, report: &Report) -> Result<Decoded, FeedbackError> {
         let plan = &*self.plan;
         let mut reader = Reader::new(report, plan.report_bits)?;
-        let forecast = if code_restart(&mut reader, false, !burst.control.is_empty()) {
-            States { first: State::blank(plan, burst.block), second: None }
-        } else if let Some(states) = self.history.recall(burst.control) {
-            states.forecast(plan, burst.block)
+        let tag = Control::from_bytes(plan, burst.control).tag;
+        let forecast = if code_restart(&mut reader, false, tag.is_some()) {
+            States::blank(plan, burst.block)
+        } else if let Some(states) = tag.and_then(|tag| self.history.recall(plan, tag)) {
+            let spin = code_spin(&mut reader, Spin::NONE, plan, (states.first.reports, states.spin));
+            states.forecast(plan, burst.block).with_spin(spin)
         } else {
             // The report builds on a state that this end never had, or has no more.
             return Ok(Decoded::new(Content::Csi(Csi { predicted_nmse: 1.0, ..self.csi() }), 0));
@@ -79,11 +89,11 @@ impl Decoder for PredictiveDecoder {
             let blank = State::blank_after(plan, burst.block, reader.bits());
             let restart = code_restart(&mut reader, false, had_second);
             let forecast = forecast.second.filter(|_| !restart);
-            let (second, bits) = read(&mut reader, plan, forecast.unwrap_or(blank));
+            let (second, bits) = read(&mut reader, plan, forecast.unwrap_or(blank).beside(plan, &first));
             payload += bits;
             second
         });
-        self.history.remember(States { first, second });
+        self.history.remember(States { first, second, spin: forecast.spin });
         let side_bits = (reader.bits() - payload).round() as u64;
         Ok(Decoded::new(Content::Csi(self.csi()), report.bits.saturating_sub(side_bits)))
     }

@@ -4,13 +4,15 @@ use std::sync::Arc;
 
 use csiloop_phy::{Noise, Samples};
 
-use super::format::code_has_second;
+use super::control::Control;
+use super::draft::Draft;
+use super::frame::{Frame, Framed};
 use super::history::{History, States};
 use super::plan::Plan;
-use super::search::{Coded, Room, Target, search, silence};
+use super::search::Target;
+use super::spin::Spin;
 use super::split::{Outcome, Split};
-use super::state::State;
-use crate::arithmetic::{Coder, Writer};
+use super::step::Step;
 use crate::combiner::Combiner;
 use crate::level::NoiseMeter;
 use crate::tracker::Tracker;
@@ -21,6 +23,7 @@ pub struct PredictiveEncoder {
     combiner: Combiner,
     tracker: Tracker,
     noise: NoiseMeter,
+    frame: Frame,
     split: Split,
     history: History,
 }
@@ -32,86 +35,73 @@ impl PredictiveEncoder {
             plan,
             tracker: Tracker::default(),
             noise: NoiseMeter::default(),
+            frame: Frame::default(),
             split: Split::default(),
             history: History::default(),
         }
     }
 
-    /// Codes the first combination, and leaves `second_bits` for what follows. With it comes the second's
-    /// forecast, unless the report starts afresh.
-    fn code_first(
-        &self,
-        burst: &Burst,
-        forecast: Option<States>,
-        target: &Target,
-        second_bits: f64,
-    ) -> (Coded, Option<State>) {
-        let (plan, start, has_base) = (&*self.plan, Writer::new(), !burst.control.is_empty());
-        let room = |had_second| {
-            // Whatever becomes of the second combination, there must be room to say that there is none.
-            let mut ending = Writer::new();
-            code_has_second(&mut ending, false, plan, had_second);
-            Room { start: &start, end: plan.report_bits as f64 - second_bits.max(ending.bits()), has_base }
-        };
-        let on_forecast = forecast.and_then(|States { first, second }| {
-            Some((search(plan, first, target, room(second.is_some()))?, second))
-        });
-        on_forecast.unwrap_or_else(|| {
-            let afresh = search(plan, State::blank(plan, burst.block), target, room(false));
-            (afresh.unwrap_or_else(|| silence(plan, burst.block, target.noise_power, has_base)), None)
-        })
-    }
-
-    /// Ends a report: with the second combination in all the bits that are left, if it has a target and fits.
-    fn code_second(
-        &self,
-        block: u64,
-        forecast: Option<State>,
-        target: Option<&Target>,
-        first: Coded,
-    ) -> (Report, States) {
-        let (plan, has_base, mut writer) = (&*self.plan, forecast.is_some(), first.writer);
-        let second = target.filter(|_| first.coding_error.is_some()).and_then(|target| {
-            let mut start = writer.clone();
-            code_has_second(&mut start, true, plan, has_base);
-            let room = Room { start: &start, end: plan.report_bits as f64, has_base };
-            let on_forecast = forecast.and_then(|forecast| search(plan, forecast, target, room));
-            on_forecast.or_else(|| search(plan, State::blank_after(plan, block, start.bits()), target, room))
-        });
-        let Some(second) = second else {
-            code_has_second(&mut writer, false, plan, has_base);
-            return (writer.finish(), States { first: first.state, second: None });
-        };
-        (second.writer.finish(), States { first: first.state, second: Some(second.state) })
+    /// The spin for a report on this forecast. In a frame of the UE's own choice nothing spins.
+    fn spin(&self, forecast: &States, step: Option<Step>) -> Spin {
+        let plan = &*self.plan;
+        match step.filter(|step| step.blocks == plan.report_period) {
+            _ if self.frame.is_own() => Spin::NONE,
+            Some(step) if forecast.first.reports == 1 => {
+                Spin::of(step.correlation, plan.constants.least_spin)
+            }
+            _ => forecast.spin,
+        }
     }
 }
 
 impl Encoder for PredictiveEncoder {
     fn encode(&mut self, burst: &Burst, samples: &[Samples], noise: Noise) -> Report {
         let (plan, block) = (&*self.plan, burst.block);
+        let control = Control::from_bytes(plan, burst.control);
         let is_sent = self.history.latest().is_some_and(|states| states.second.is_some());
-        let second_bits = self.split.second_bits(plan, is_sent);
+        let users = control.users.filter(|_| plan.second_layer_weight.is_none());
+        let second_bits = self.split.second_bits(plan, users, is_sent);
         let combined = self.combiner.combine(samples);
         let tracked = &combined[..1 + usize::from(second_bits.is_some())];
-        let estimates = self.tracker.estimate_each(plan.sounding.pilots(block), tracked, noise);
+        let mut estimates = self.tracker.estimate_each(plan.sounding.pilots(block), tracked, noise);
         let noise_power = self.noise.measure(noise, combined[0].power());
+        let signal_power = estimates[0].channel.energy() / combined[0].subcarriers() as f64;
+        let inverse_snr = noise_power / signal_power;
+
+        let base = control.tag.and_then(|tag| self.history.recall(plan, tag));
+        let forecast = base.map(|states| states.forecast(plan, block));
+        let Framed { noise_factor, step } = self.frame.apply(
+            plan,
+            block,
+            &mut estimates,
+            inverse_snr,
+            forecast.as_ref().map(|states| &states.first),
+        );
         let targets: Vec<_> = (estimates.iter())
-            .map(|estimate| Target { channel: &estimate.channel, nmse: estimate.predicted_nmse, noise_power })
+            .map(|estimate| Target {
+                channel: &estimate.channel,
+                nmse: estimate.predicted_nmse,
+                noise_power: noise_power * noise_factor,
+            })
             .collect();
 
-        let forecast = self.history.recall(burst.control).map(|states| states.forecast(plan, block));
-        let second_bits = second_bits.unwrap_or(0.0);
-        let (first, forecast) = self.code_first(burst, forecast, &targets[0], second_bits);
-        if let Some((second, coding_error)) = combined.get(1).zip(first.coding_error) {
-            let signal_power = targets[0].channel.energy() / second.subcarriers() as f64;
-            self.split.learn(Outcome {
-                bits: plan.report_bits as f64 - second_bits,
-                coding_error,
-                floor: noise_power / signal_power + targets[0].nmse,
-                strength: (second.power() - noise_power) / signal_power,
-            });
+        let forecast = forecast.map(|forecast| (self.spin(&forecast, step), forecast));
+        let draft =
+            Draft { plan, block, has_base: control.tag.is_some(), second_bits: second_bits.unwrap_or(0.0) };
+        let first = draft.code_first(forecast, &targets[0]);
+        if let Some((second, coding_error)) = combined.get(1).zip(first.coded.coding_error) {
+            self.split.learn(
+                plan,
+                users,
+                Outcome {
+                    bits: plan.report_bits as f64 - draft.second_bits,
+                    coding_error,
+                    floor: inverse_snr + targets[0].nmse,
+                    strength: (second.power() - noise_power) / signal_power,
+                },
+            );
         }
-        let (report, states) = self.code_second(block, forecast, targets.get(1), first);
+        let (report, states) = draft.code_second(first, targets.get(1));
         self.history.remember(states);
         report
     }

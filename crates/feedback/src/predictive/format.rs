@@ -4,6 +4,7 @@ use super::births::BirthOdds;
 use super::dictionary::Position;
 use super::message::{Birth, Levels, Message};
 use super::plan::Plan;
+use super::spin::Spin;
 use super::state::State;
 use crate::arithmetic::Coder;
 
@@ -15,6 +16,11 @@ const RANK_CHANGE_CHANCE: f64 = 0.02;
 /// Codes whether a combination builds on no state. Without a base to build on it cannot but.
 pub fn code_restart(coder: &mut impl Coder, restart: bool, has_base: bool) -> bool {
     !has_base || coder.flag(restart, RESTART_CHANCE)
+}
+
+/// Codes the spin of a report that builds on a state with so many reports and the spin `last`.
+pub fn code_spin(coder: &mut impl Coder, spin: Spin, plan: &Plan, (reports, last): (u64, Spin)) -> Spin {
+    if plan.revision == 0 { Spin::NONE } else { spin.code(coder, reports, last) }
 }
 
 /// Codes whether a second combination follows the first, given whether the state built on had one.

@@ -1,11 +1,13 @@
 //! How the two ends agree on the state that a report builds on.
 //!
-//! The decoder's control is the tag of its latest state. A report builds on the state that its own
+//! The decoder's control holds the tag of its latest state. A report builds on the state that its own
 //! burst's control names, or says that it builds on none. So it needs no sequence mark.
 
 use std::collections::VecDeque;
 
+use super::control::Tag;
 use super::plan::Plan;
+use super::spin::Spin;
 use super::state::State;
 
 /// The states that each end keeps. With these a control may be three reports out of date.
@@ -15,17 +17,33 @@ const KEPT_STATES: usize = 8;
 pub struct States {
     pub first: State,
     pub second: Option<State>,
+    pub spin: Spin,
 }
 
 impl States {
-    /// The control that names them.
-    pub fn tag(&self) -> [u8; 4] {
-        (self.first.tag ^ self.second.as_ref().map_or(0, |second| second.tag.rotate_left(16))).to_le_bytes()
+    pub fn blank(plan: &Plan, block: u64) -> Self {
+        Self { first: State::blank(plan, block), second: None, spin: Spin::NONE }
     }
 
+    pub fn tag(&self, plan: &Plan) -> Tag {
+        let second = self.second.as_ref().map_or(0, |second| second.hash.rotate_left(16));
+        Tag::new(plan, self.first.block, self.first.hash ^ second ^ (self.spin.0 as u32).reverse_bits())
+    }
+
+    /// What is expected in `block`, before any spin.
     pub fn forecast(&self, plan: &Plan, block: u64) -> Self {
         let second = self.second.as_ref().map(|second| second.forecast(plan, block));
-        Self { first: self.first.forecast(plan, block), second }
+        Self { first: self.first.forecast(plan, block), second, spin: self.spin }
+    }
+
+    /// This forecast, under the spin that its report states.
+    pub fn with_spin(mut self, spin: Spin) -> Self {
+        if spin != Spin::NONE {
+            let factor = spin.factor(self.first.steps);
+            let paths = self.second.iter_mut().chain([&mut self.first]).flat_map(|state| &mut state.paths);
+            paths.for_each(|path| path.turn(factor));
+        }
+        Self { spin, ..self }
     }
 }
 
@@ -38,8 +56,8 @@ impl History {
         self.0.front()
     }
 
-    pub fn recall(&mut self, control: &[u8]) -> Option<&States> {
-        let index = self.0.iter().position(|states| states.tag() == control)?;
+    pub fn recall(&mut self, plan: &Plan, tag: Tag) -> Option<&States> {
+        let index = self.0.iter().position(|states| states.tag(plan) == tag)?;
         let states = self.0.remove(index)?;
         self.0.push_front(states);
         self.latest()

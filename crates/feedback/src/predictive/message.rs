@@ -8,6 +8,8 @@ use crate::level::Level;
 /// The chances that a report changes the step, and the stated error.
 const STEP_CHANGE_CHANCE: f64 = 0.29;
 const ERROR_CHANGE_CHANCE: f64 = 0.2;
+/// The chance that a second combination starts with another step than the first has.
+const OWN_STEP_CHANCE: f64 = 0.75;
 /// The first report states an error of at least -22.5 dB.
 const FIRST_ERROR_LEVELS: i32 = 16;
 
@@ -23,9 +25,15 @@ pub struct Levels {
 }
 
 impl Levels {
-    pub fn code(self, coder: &mut impl Coder, last: Option<Self>) -> Self {
-        let step = self.step.code(coder, last.map(|last| last.step), STEP_CHANGE_CHANCE);
-        let noise = self.noise.code_noise(coder, last.map(|last| last.noise), step);
+    /// Codes them after the `last` ones. A second combination that starts afresh may lean on the `first` one's.
+    pub fn code(self, coder: &mut impl Coder, last: Option<Self>, first: Option<Self>) -> Self {
+        let (step, noise) = match (last, first) {
+            (None, Some(first)) => (self.step.code(coder, Some(first.step), OWN_STEP_CHANCE), first.noise),
+            _ => {
+                let step = self.step.code(coder, last.map(|last| last.step), STEP_CHANGE_CHANCE);
+                (step, self.noise.code_noise(coder, last.map(|last| last.noise), step))
+            }
+        };
         let error = match last {
             Some(last) => self.error.code(coder, Some(last.error), ERROR_CHANGE_CHANCE),
             None => self.error.code_within(coder, Level::new(1 - FIRST_ERROR_LEVELS), FIRST_ERROR_LEVELS),

@@ -6,11 +6,14 @@ mod birth_prior;
 mod births;
 mod candidates;
 mod constants;
+mod control;
 mod decoder;
 mod dictionary;
 mod doppler;
+mod draft;
 mod encoder;
 mod format;
+mod frame;
 mod history;
 mod kernels;
 mod message;
@@ -21,8 +24,12 @@ mod pursuit;
 mod residual;
 mod rings;
 mod search;
+mod spin;
 mod split;
 mod state;
+mod steadiness;
+mod step;
+mod timing;
 
 use std::sync::Arc;
 
@@ -40,7 +47,7 @@ use crate::{Decoder, Encoder, FeedbackError, FeedbackScheme, Sounding, Terms};
 /// |---|---|---|
 /// | `report_bits` | the most bits of a report, from 32 up | 64 |
 /// | `slots` | pilot slots for each report, at most one per antenna | `√(2·antennas)`, more on a narrow band |
-/// | `second_layer_weight` | how often the cell would send a user a second layer, 0 to 1 | 0.05 |
+/// | `second_layer_weight` | how often the cell would send a user a second layer, 0 to 1 | by the cell's load |
 pub fn predictive(terms: &Terms) -> Result<Box<dyn FeedbackScheme>, FeedbackError> {
     Constants::of_revision(terms.revision).scheme(terms)
 }

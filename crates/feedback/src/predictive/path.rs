@@ -62,6 +62,8 @@ pub struct Path {
     pub regression: Regression,
     /// The AR coefficient of the last forecast.
     factor: Complex64,
+    /// Whether it is only on offer from another combination.
+    is_borrowed: bool,
 }
 
 impl Path {
@@ -72,7 +74,26 @@ impl Path {
             let activity = (constants.first_activity * traits.motion).min(1.0) * power;
             Gain { value, variance: constants.ring_variance * step_power, activity, power, ..Gain::default() }
         });
-        Self { position: birth.position, gains, regression: Regression::default(), factor: Complex64::ONE }
+        Self {
+            position: birth.position,
+            gains,
+            regression: Regression::default(),
+            factor: Complex64::ONE,
+            is_borrowed: false,
+        }
+    }
+
+    /// The same path and Doppler shift, with unknown gains whose variances are these shares of its power.
+    pub fn borrowed(&self, shares: [f64; 2]) -> Self {
+        let gains = shares.map(|share| Gain { variance: share * self.power(), ..Gain::default() });
+        Self { gains, is_borrowed: true, ..*self }
+    }
+
+    /// Multiplies a forecast by a factor of modulus 1.
+    pub fn turn(&mut self, factor: Complex64) {
+        for Gain { value, trend, regressor, .. } in &mut self.gains {
+            [value, trend, regressor].into_iter().for_each(|part| *part *= factor);
+        }
     }
 
     pub fn power(&self) -> f64 {
@@ -104,10 +125,27 @@ impl Path {
     }
 
     /// Adds the quantised innovations to a forecast, and learns from them.
-    pub fn update(&mut self, points: &[Point], step_power: f64, traits: Traits, constants: &Constants) {
+    pub fn update(
+        &mut self,
+        points: [Point; 2],
+        polarisations: usize,
+        step_power: f64,
+        traits: Traits,
+        constants: &Constants,
+    ) {
+        if self.is_borrowed {
+            let born = Self::born(
+                &Birth { position: self.position, lead: 0, points },
+                step_power,
+                traits,
+                constants,
+            );
+            *self = Self { regression: self.regression, ..born };
+            return;
+        }
         self.regression.cross *= constants.regression_kept;
         self.regression.weight *= constants.regression_kept;
-        for (gain, point) in self.gains.iter_mut().zip(points) {
+        for (gain, point) in self.gains.iter_mut().zip(points).take(polarisations) {
             let (update, is_zero) = (point.value() * step_power.sqrt(), point.ring == 0);
             let floor = constants.regression_noise * step_power;
             let trust = if is_zero { constants.zero_weight } else { 1.0 } / (gain.own_variance + floor);

@@ -1,5 +1,7 @@
 //! What both ends derive from the terms.
 
+use csiloop_phy::Array;
+
 use super::birth_prior::BirthPrior;
 use super::constants::Constants;
 use super::dictionary::Dictionary;
@@ -7,8 +9,6 @@ use crate::tracker::{LEAST_REPORT_BITS, check};
 use crate::{FeedbackError, Sounding, Terms, tracking_sounding};
 
 const DEFAULT_REPORT_BITS: u64 = 64;
-/// A cell that has as many users as streams seldom sends a second layer.
-const DEFAULT_SECOND_LAYER_WEIGHT: f64 = 0.05;
 /// What a report needs, beside the position, to bring one new path.
 const BITS_BESIDE_POSITION: u64 = 12;
 /// These bound the time that a report takes, however large the budget.
@@ -19,13 +19,15 @@ const MOST_BIRTHS: u64 = 192;
 pub struct Plan {
     pub revision: u32,
     pub constants: Constants,
+    pub array: Array,
     pub report_bits: u64,
-    /// The fewest that a combination is given.
+    /// The fewest in which a combination can start afresh.
     pub least_bits: u64,
     pub report_period: u64,
     pub ue_antennas: usize,
     pub max_rank: usize,
-    pub second_layer_weight: f64,
+    /// Set if the user chose it.
+    pub second_layer_weight: Option<f64>,
     pub most_paths: usize,
     pub most_births: usize,
     pub sounding: Sounding,
@@ -47,17 +49,16 @@ impl Plan {
                 "report_bits is {report_bits}, {cause}: choose at least {needed}"
             )));
         }
-        let second_layer_weight =
-            terms.parameter("second_layer_weight")?.unwrap_or(DEFAULT_SECOND_LAYER_WEIGHT);
-        if !(0.0..=1.0).contains(&second_layer_weight) {
-            return Err(FeedbackError(format!(
-                "second_layer_weight is {second_layer_weight}: choose 0 to 1"
-            )));
+        let second_layer_weight = terms.parameter("second_layer_weight")?;
+        if let Some(weight) = second_layer_weight.filter(|weight| !(0.0..=1.0).contains(weight)) {
+            return Err(FeedbackError(format!("second_layer_weight is {weight}: choose 0 to 1")));
         }
         let least_bits = needed.max(LEAST_REPORT_BITS);
-        let has_room = report_bits >= 2 * least_bits && second_layer_weight > 0.0;
+        let has_room =
+            (terms.revision > 0 || report_bits >= 2 * least_bits) && second_layer_weight != Some(0.0);
         Ok(Self {
             revision: terms.revision,
+            array,
             constants,
             report_bits,
             least_bits,

@@ -6,10 +6,11 @@ use super::allocation::{Allocation, Allocator};
 use super::births::BirthOdds;
 use super::candidates::{candidates, guess_step};
 use super::constants::Constants;
-use super::format::code_restart;
+use super::format::{code_restart, code_spin};
 use super::message::{Levels, Message};
 use super::plan::Plan;
 use super::rings::LAST_RING;
+use super::spin::Spin;
 use super::state::State;
 use crate::arithmetic::{Coder, Writer};
 use crate::level::Level;
@@ -45,6 +46,8 @@ pub struct Room<'a> {
     pub end: f64,
     /// Whether the decoder may have a state of this combination.
     pub has_base: bool,
+    /// The spin that the first combination states after a known state, and that state's own.
+    pub spins: Option<[Spin; 2]>,
 }
 
 /// A report up to the end of one combination, and that combination's state after it.
@@ -86,24 +89,33 @@ pub fn search(plan: &Plan, forecast: State, target: &Target, room: Room) -> Opti
     let mut levels = Levels { step: first.unwrap_or(guess).max(finest), noise, ..last.unwrap_or_default() };
     let allocator = Allocator::new(plan, &forecast, &odds, candidates, unit_power);
     let allocate = |levels: Levels| {
-        let (writer, _) = header(levels, last, room);
+        let (writer, _) = header(plan, levels, &forecast, room);
         allocator.allocate(levels, room.end - writer.bits() - 1e-3)
     };
     let mut best = best_step(&plan.constants, levels, finest, allocate)?;
 
     // The stated error depends on the payload, and its bits come out of the payload's.
-    let coding_error = (error_power - best.removed / unit_power).max(0.0);
-    let nmse = (target.nmse + (1.0 - target.nmse) * coding_error).clamp(1e-9, 1.0);
+    let coding_error = |best: &Allocation| (error_power - best.removed / unit_power).max(0.0);
+    let nmse = |best: &Allocation| (target.nmse + (1.0 - target.nmse) * coding_error(best)).clamp(1e-9, 1.0);
+    let first_error = coding_error(&best);
     levels = best.message.levels;
-    levels.error = last.map_or(Level::nearest(nmse), |last| last.error.follow(nmse));
+    levels.error = last.map_or(Level::nearest(nmse(&best)), |last| last.error.follow(nmse(&best)));
     if last.is_some_and(|last| last.error != levels.error) {
-        best = allocate(levels).or_else(|| best_step(&plan.constants, levels, finest, allocate))?;
-        levels = best.message.levels;
+        // Each round raises the stated error, until it covers what the smaller payload leaves.
+        loop {
+            best = allocate(levels).or_else(|| best_step(&plan.constants, levels, finest, allocate))?;
+            levels = best.message.levels;
+            let error = levels.error.follow(nmse(&best));
+            if plan.revision == 0 || error <= levels.error {
+                break;
+            }
+            levels.error = error;
+        }
     }
-    let (mut writer, levels) = header(levels, last, room);
+    let (mut writer, levels) = header(plan, levels, &forecast, room);
     let message = best.message.code_payload(&mut writer, levels, plan, &forecast, &odds);
     let fits = writer.bits() <= room.end - ROUNDING_BITS;
-    fits.then(|| Coded { writer, state: forecast.update(plan, &message), coding_error: Some(coding_error) })
+    fits.then(|| Coded { writer, state: forecast.update(plan, &message), coding_error: Some(first_error) })
 }
 
 /// The NMSE of a forecast beyond which a fresh start is better.
@@ -118,18 +130,22 @@ fn tolerated_error(forecast: &State, channel_power: f64) -> f64 {
 /// The start of a report that says that nothing is known. It fits any budget.
 pub fn silence(plan: &Plan, block: u64, noise_power: f64, has_base: bool) -> Coded {
     let (blank, noise) = (State::blank(plan, block), Level::nearest(noise_power));
-    let room = Room { start: &Writer::new(), end: plan.report_bits as f64, has_base };
-    let (mut writer, levels) = header(Levels { step: noise, noise, error: Level::new(0) }, None, room);
+    let room = Room { start: &Writer::new(), end: plan.report_bits as f64, has_base, spins: None };
+    let (mut writer, levels) =
+        header(plan, Levels { step: noise, noise, error: Level::new(0) }, &blank, room);
     let odds = BirthOdds::new(plan, &blank);
     let message = Message::default().code_payload(&mut writer, levels, plan, &blank, &odds);
     Coded { writer, state: blank.update(plan, &message), coding_error: None }
 }
 
 /// All that comes before the payload, and the levels as a reader will find them.
-fn header(levels: Levels, last: Option<Levels>, room: Room) -> (Writer, Levels) {
+fn header(plan: &Plan, levels: Levels, forecast: &State, room: Room) -> (Writer, Levels) {
     let mut writer = room.start.clone();
-    code_restart(&mut writer, last.is_none(), room.has_base);
-    let levels = levels.code(&mut writer, last);
+    code_restart(&mut writer, forecast.reports == 0, room.has_base);
+    if let Some([spin, last]) = room.spins {
+        code_spin(&mut writer, spin, plan, (forecast.reports, last));
+    }
+    let levels = levels.code(&mut writer, forecast.levels, forecast.first_levels);
     (writer, levels)
 }
 

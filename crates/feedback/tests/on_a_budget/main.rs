@@ -6,6 +6,9 @@ mod antennas;
 mod files;
 mod limits;
 mod link;
+mod predictive_frame;
+mod predictive_load;
+mod predictive_released;
 mod receiver;
 
 use csiloop_feedback::{FeedbackError, FeedbackScheme, Terms, budgeted_samples, predictive};
