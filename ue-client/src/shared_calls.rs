@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 use std::convert::Infallible;
 use std::sync::{Arc, Mutex, MutexGuard, Once};
+use std::time::{Duration, Instant};
 
 use csiloop_proto::limits::{BATCH_BYTES, MESSAGE_BYTES};
 use csiloop_proto::v1::host_air_client::HostAirClient;
 use csiloop_proto::v1::host_uplink_client::HostUplinkClient;
 use csiloop_proto::{Malformed, v1};
-use csiloop_service::Retry;
 use prost::Message;
 use rayon::prelude::*;
 use tokio::sync::{Notify, mpsc, oneshot};
@@ -17,6 +17,9 @@ use tonic::{Code, Status};
 
 use crate::Receiver;
 use crate::peers::{Peers, QUEUE};
+
+/// A call that stood this long has worked, so the next one is made without delay.
+const STABLE: Duration = Duration::from_secs(2);
 
 /// The attached UEs.
 #[derive(Default)]
@@ -68,58 +71,75 @@ impl SharedCalls {
     pub async fn run(&self, peers: &Peers) {
         let mut failures = 0;
         loop {
-            while self.state().ues.is_empty() {
-                self.joined.notified().await;
+            self.wait_for_a_ue(&mut failures).await;
+            let (answers, outbound) = mpsc::channel(QUEUE);
+            let (start, mut uplink) = (Instant::now(), HostUplinkClient::new(peers.uplink.clone()));
+            // A standard gRPC server sends its headers with its first message, and this call has none. So the answers
+            // cannot wait for them.
+            let answering = async {
+                let mut ending = uplink.answer(ReceiverStream::new(outbound)).await?.into_inner();
+                while ending.message().await?.is_some() {}
+                Err::<Infallible, _>(Status::unavailable("it ended the stream"))
+            };
+            let ended = tokio::select! {
+                () = self.keep_listening(peers, &answers) => None,
+                Err(status) = answering => Some(status),
+            };
+            self.state().changes = None;
+            let Some(status) = ended.filter(|status| status.code() != Code::Unimplemented) else { return };
+            if start.elapsed() > STABLE {
                 failures = 0;
             }
-            let Err((peer, status)) = self.relay(peers, &mut failures).await;
+            peers.base_station.failed(&status, &mut failures).await;
+        }
+    }
+
+    async fn wait_for_a_ue(&self, failures: &mut u32) {
+        while self.state().ues.is_empty() {
+            self.joined.notified().await;
+            *failures = 0;
+        }
+    }
+
+    /// Returns only if the emulator does not have the call.
+    async fn keep_listening(&self, peers: &Peers, answers: &mpsc::Sender<v1::Answers>) {
+        let mut failures = 0;
+        loop {
+            self.wait_for_a_ue(&mut failures).await;
+            let Err(status) = self.listen(peers, answers, &mut failures).await;
             self.state().changes = None;
             if status.code() == Code::Unimplemented {
                 return;
             }
-            peer.failed(&status, &mut failures).await;
+            peers.emulator.failed(&status, &mut failures).await;
         }
     }
 
-    /// The error has the peer that is to blame.
-    async fn relay<'a>(
+    async fn listen(
         &self,
-        peers: &'a Peers,
+        peers: &Peers,
+        answers: &mpsc::Sender<v1::Answers>,
         failures: &mut u32,
-    ) -> Result<Infallible, (&'a Retry, Status)> {
-        let ((answers, outbound), (changes, tickets)) = (mpsc::channel(QUEUE), mpsc::unbounded_channel());
+    ) -> Result<Infallible, Status> {
+        let (changes, tickets) = mpsc::unbounded_channel();
         {
             let mut state = self.state();
             state.changes = Some(changes);
             state.tell(v1::TicketChange { add: state.ues.keys().copied().collect(), ..Default::default() });
         }
-        let listening = async {
-            let mut air = HostAirClient::new(peers.air.clone()).max_decoding_message_size(MESSAGE_BYTES);
-            let mut rounds = air.listen(UnboundedReceiverStream::new(tickets)).await?.into_inner();
-            while let Some(receptions) = rounds.message().await? {
-                let round = self.answer(receptions).await?;
-                peers.emulator.succeeded();
-                *failures = 0;
-                peers.answers.inc_by(round.len() as u64);
-                for message in batches(round) {
-                    // If that call has ended, the other branch is about to learn why.
-                    let _ = answers.send(message).await;
-                }
+        let mut air = HostAirClient::new(peers.air.clone()).max_decoding_message_size(MESSAGE_BYTES);
+        let mut rounds = air.listen(UnboundedReceiverStream::new(tickets)).await?.into_inner();
+        while let Some(receptions) = rounds.message().await? {
+            let round = self.answer(receptions).await?;
+            peers.emulator.succeeded();
+            *failures = 0;
+            peers.answers.inc_by(round.len() as u64);
+            for message in batches(round) {
+                // If that call has ended, `run` is about to learn why.
+                let _ = answers.send(message).await;
             }
-            Err(Status::unavailable("it ended the stream"))
-        };
-        // A standard gRPC server sends its headers with its first message, and this call has none. So the answers
-        // cannot wait for them.
-        let ended = async {
-            let mut uplink = HostUplinkClient::new(peers.uplink.clone());
-            let mut ending = uplink.answer(ReceiverStream::new(outbound)).await?.into_inner();
-            while ending.message().await?.is_some() {}
-            Err(Status::unavailable("it ended the stream"))
-        };
-        tokio::select! {
-            result = listening => result.map_err(|status| (&peers.emulator, status)),
-            result = ended => result.map_err(|status| (&peers.base_station, status)),
         }
+        Err(Status::unavailable("it ended the stream"))
     }
 
     async fn answer(
