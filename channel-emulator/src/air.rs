@@ -5,17 +5,21 @@ use std::sync::Arc;
 
 use csiloop_phy::random::{Purpose, Stream};
 use csiloop_phy::{Channel, Complex32, Samples};
+use csiloop_propagation::Interference;
 use csiloop_proto::v1::{reception, transmission};
 use csiloop_proto::{limits, require, samples, v1};
 use rayon::prelude::*;
 use tonic::Status;
 
 use crate::World;
+use crate::link::Link;
 use crate::response::Sent;
-use crate::world::Link;
 
 /// Noise samples that come with each burst. Their mean power is within about 6 % of the true one.
 const SILENT_SAMPLES: usize = 256;
+/// Slots without the cell's own signal that come with data where neighbours interfere. They stand for what is left of
+/// a resource block's DM-RS once the cell's layers are taken out.
+const SILENT_DATA_SLOTS: usize = 12;
 const BOOKS: usize = 4;
 const CONTROL_BYTES: usize = 16;
 
@@ -144,6 +148,7 @@ impl Air {
             "{heard_slots} slots to deliver are more than a full cell needs"
         );
 
+        let subcarriers = Vec::from_iter(0..self.world.radio.subcarriers);
         let hear = |link: &Link, (burst, index): (&v1::PilotBurst, usize)| {
             let first_slot = u64::from(burst.first_slot);
             let stream = |purpose, slot| {
@@ -151,17 +156,16 @@ impl Air {
             };
             let sent = &self.books[burst.book as usize][burst.book_slot as usize..][..burst.slots as usize];
             let clean = link.responses.iter().map(|response| response.receive(self.world.radio.array, sent));
-            let (mut silence, deviation) =
-                (stream(Purpose::Silence, 0), link.truth.noise_power.sqrt() as f32);
+            let interference = link.interference();
             reception::Kind::Pilots(v1::PilotReception {
                 block: message.block,
                 first_slot: burst.first_slot,
                 slots: burst.slots,
                 control: burst.controls.get(index).cloned().unwrap_or_default(),
-                samples: samples::pack(noisy(clean, link, |slot| stream(Purpose::Noise, slot))),
-                silent_samples: samples::pack(
-                    (0..SILENT_SAMPLES).map(|_| silence.gaussian() * deviation).collect(),
-                ),
+                samples: samples::pack(noisy(clean, &interference, &subcarriers, |slot| {
+                    stream(Purpose::Noise, slot)
+                })),
+                silent_samples: samples::pack(silence(&interference, stream(Purpose::Silence, 0))),
             })
         };
         let items = message.bursts.iter().flat_map(|burst| {
@@ -196,11 +200,19 @@ impl Air {
             let clean = (link.responses.iter()).map(|response| {
                 response.select_subcarriers(&subcarriers).receive(self.world.radio.array, &sent)
             });
-            let received = noisy(clean, link, stream);
+            let interference = link.interference();
+            let received = noisy(clean, &interference, &subcarriers, stream);
+            // A single antenna cannot reject anything.
+            let silent = (interference.layers.len() > 1).then(|| {
+                let nothing =
+                    interference.layers.iter().map(|_| Samples::zeros(subcarriers.len(), SILENT_DATA_SLOTS));
+                samples::pack(noisy(nothing, &interference, &subcarriers, |slot| stream(slots as u64 + slot)))
+            });
             reception::Kind::Data(v1::DataReception {
                 block: message.block,
                 samples: samples::pack(received),
                 payload,
+                silent_samples: silent.unwrap_or_default(),
             })
         };
         let items =
@@ -221,16 +233,31 @@ impl Air {
 /// `[UE antenna, subcarrier, slot]`. Each slot has its own stream, so its noise is the same in any burst.
 fn noisy(
     mut clean: impl Iterator<Item = Samples>,
-    link: &Link,
+    interference: &Interference,
+    subcarriers: &[usize],
     stream: impl Fn(u64) -> Stream,
 ) -> Vec<Complex32> {
     let first = clean.next().expect("a UE has an antenna");
-    let (mut values, slots, deviation) =
-        (first.to_row_major(), first.columns(), link.truth.noise_power.sqrt() as f32);
+    let (mut values, slots) = (first.to_row_major(), first.columns());
     clean.for_each(|antenna| values.extend(antenna.to_row_major()));
-    for slot in 0..slots {
-        let mut stream = stream(slot as u64);
-        values.iter_mut().skip(slot).step_by(slots).for_each(|value| *value += stream.gaussian() * deviation);
-    }
+    (0..slots).for_each(|slot| {
+        interference.add_to(&mut values, subcarriers, (slot, slots), &mut stream(slot as u64))
+    });
+    values
+}
+
+/// What a UE hears where the cell sends nothing, as on NR's CSI-IM: `[UE antenna, sample]`, evenly across the band.
+fn silence(interference: &Interference, mut stream: Stream) -> Vec<Complex32> {
+    let spread = |first: &Samples| {
+        let count = SILENT_SAMPLES / interference.layers.len();
+        Vec::from_iter((0..count).map(|sample| (2 * sample + 1) * first.subcarriers() / (2 * count)))
+    };
+    let mut values = vec![Complex32::ZERO; SILENT_SAMPLES];
+    interference.add_to(
+        &mut values,
+        &interference.layers.first().map(spread).unwrap_or_default(),
+        (0, 1),
+        &mut stream,
+    );
     values
 }

@@ -5,10 +5,14 @@
 
 mod air;
 mod impairments;
+mod life;
+mod link;
 mod listeners;
+mod models;
 mod response;
 mod server;
 mod source;
+mod surroundings;
 mod world;
 
 use clap::Args;

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use csiloop_channel_files::{ChannelFile, FileError, ReadOptions};
 use csiloop_phy::Array;
-use csiloop_propagation::{Model, ModelError, Parameters, Radio, UserChannel};
 use csiloop_proto::{limits, v1};
-use csiloop_scenarios::{CellSettings, Scenario, Support, UserSettings};
+use csiloop_scenarios::{CellSettings, Epoch, Scenario};
 use csiloop_service::BadInput;
+
+use crate::models::warn_of_idle_settings;
 
 /// A scenario, with its channel file opened.
 #[derive(Clone)]
@@ -22,21 +23,9 @@ impl Source {
     pub fn open(scenario: Scenario) -> anyhow::Result<Self> {
         let mut source = Self { scenario, file: None };
         let lives = source.distinct_users().flat_map(|user| source.scenario.timeline(user));
-        let models: Vec<Model> = lives
-            .map(|epoch| epoch.settings.channel.parse())
-            .collect::<Result<_, _>>()
-            .map_err(BadInput::wrap)?;
-        let in_use = |key: &str| {
-            source.scenario.replay.channel_file.is_none()
-                && models.iter().any(|model| model.keys().contains(&key))
-        };
-        for key in source.scenario.user.changed() {
-            // The models call `support` by its one value that they know.
-            let parameter = if key == "support" { "scattered" } else { &key };
-            if Model::ALL.iter().any(|model| model.keys().contains(&parameter)) && !in_use(parameter) {
-                tracing::warn!("{key} has no effect on this scenario's channels");
-            }
-        }
+        let with_model = |epoch: Epoch| epoch.settings.channel.parse().map(|model| (model, epoch.settings));
+        let users: Vec<_> = lives.map(with_model).collect::<Result<_, _>>().map_err(BadInput::wrap)?;
+        warn_of_idle_settings(&source.scenario, &users);
         if let Some(path) = &source.scenario.replay.channel_file {
             let file = ChannelFile::open(path, &read_options(&source.scenario)).map_err(Self::blame)?;
             limits::check_sizes(file.subcarriers(), file.antennas(), 1).map_err(|error| {
@@ -140,33 +129,6 @@ impl Source {
     pub(crate) fn distinct_users(&self) -> impl Iterator<Item = u32> {
         let groups = self.scenario.groups.iter().chain(self.scenario.events.iter().map(|event| &event.group));
         groups.flat_map(|group| group.users.boundaries()).chain([0]).collect::<BTreeSet<u32>>().into_iter()
-    }
-
-    pub(crate) fn model(
-        &self,
-        settings: &UserSettings,
-        travelled_m: f64,
-        (radio, ue_antennas): (&Radio, usize),
-        user: u32,
-    ) -> Result<Vec<Box<dyn UserChannel>>, ModelError> {
-        let mut parameters = Parameters::default();
-        parameters.sparsity = settings.sparsity.range();
-        parameters.scattered = settings.support == Support::Scattered;
-        parameters.speed_kmh = settings.speed_kmh;
-        parameters.travelled_m = travelled_m;
-        parameters.delay_spread_ns = settings.delay_spread_ns;
-        parameters.direction_deg = settings.direction_deg;
-        parameters.angular_spread_deg = settings.angular_spread_deg;
-        parameters.table_angles = settings.table_angles;
-        parameters.distance_m = settings.distance_m;
-        csiloop_propagation::build_antennas(
-            settings.channel.parse()?,
-            &parameters,
-            radio,
-            self.scenario.cell.seed,
-            user,
-            ue_antennas,
-        )
     }
 }
 

@@ -4,14 +4,16 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use csiloop_phy::{Channel, from_db};
-use csiloop_propagation::{Model, Radio, UserChannel};
+use csiloop_propagation::{NetworkUser, Radio};
 use csiloop_proto::{Malformed, decibels, limits, require, samples, v1};
-use csiloop_scenarios::UserSettings;
 use rayon::prelude::*;
 use tonic::Status;
 
 use crate::Source;
 use crate::impairments::{front_end, port_errors};
+use crate::life::{Epoch, life};
+use crate::link::Link;
+use crate::models::drop_user;
 use crate::response::Response;
 
 /// Changes kept per user, so that a monitor that lags still gets the truth of its block.
@@ -33,31 +35,11 @@ pub struct World {
     operator: Mutex<Operator>,
 }
 
-/// A stretch of a user's life between two events.
-struct Epoch {
-    first_block: u64,
-    /// The block from which the model counts: that of a moving user's last change of speed or jump.
-    origin: u64,
-    present: bool,
-    settings: UserSettings,
-    /// One for each of the UE's antennas, or none where a file is replayed.
-    models: Vec<Box<dyn UserChannel>>,
-}
-
 #[derive(Default)]
 struct Operator {
     /// The first block that has not begun.
     next_block: u64,
     changes: BTreeMap<u32, VecDeque<(u64, v1::SetUserRequest)>>,
-}
-
-/// One user in one block.
-pub(crate) struct Link {
-    pub present: bool,
-    /// One for each of the UE's antennas.
-    pub responses: Vec<Response>,
-    /// Without its channel.
-    pub truth: v1::UserTruth,
 }
 
 impl World {
@@ -166,30 +148,15 @@ impl World {
     }
 
     fn life(&self, user: u32) -> Result<Vec<Epoch>, String> {
-        let (mut origin, mut travelled_m, mut speed_kmh) = (0, 0.0, 0.0);
-        let epoch = |csiloop_scenarios::Epoch { first_block, present, settings, sets_direction, .. }| {
-            let kind = settings.channel.parse::<Model>().map_err(|error| error.to_string())?;
-            if sets_direction && kind == Model::OneRing {
-                (origin, travelled_m) = (first_block, 0.0);
-            } else if settings.speed_kmh != speed_kmh {
-                travelled_m += speed_kmh / 3.6 * self.radio.block_seconds * (first_block - origin) as f64;
-                origin = first_block;
-            }
-            speed_kmh = settings.speed_kmh;
-            let models = match self.source.file {
-                Some(_) => Vec::new(),
-                None => (self.source.model(&settings, travelled_m, (&self.radio, self.ue_antennas), user))
-                    .map_err(|error| error.to_string())?,
-            };
-            Ok(Epoch {
-                first_block,
-                origin: if kind == Model::Sparse { 0 } else { origin },
-                present,
-                settings,
-                models,
-            })
-        };
-        self.source.scenario.timeline(user).into_iter().map(epoch).collect()
+        life(&self.source.scenario, &self.radio, self.ue_antennas, user).map_err(|error| error.to_string())
+    }
+
+    /// Any user of UMa or UMi as it starts, with its speed in km/h. `None` if it has another model.
+    #[doc(hidden)]
+    pub fn network_user(&self, user: u32) -> Result<Option<(NetworkUser, f64)>, Status> {
+        let scenario = &self.source.scenario;
+        drop_user(scenario, &scenario.timeline(user)[0].settings, (&self.radio, self.ue_antennas), user)
+            .map_err(|error| Status::failed_precondition(error.to_string()))
     }
 
     fn check_user(&self, user: u32) -> Result<(), Malformed> {
@@ -235,17 +202,27 @@ impl World {
             Some(file) if present => file.mean_energy(self.source.file_row(user, antenna)),
             Some(_) => 0.0,
         };
-        let mean_energy = (0..self.ue_antennas).map(mean_energy).sum::<f64>() / self.ue_antennas as f64;
-        let noise_power = match (change.snr_db, self.source.scenario.replay.noise_floor_db) {
-            (None, Some(floor_db)) => from_db(floor_db),
-            (snr_db, _) => mean_energy / from_db(snr_db.unwrap_or(epoch.settings.snr_db)),
+        let surroundings = epoch.surroundings.clone().filter(|_| change.snr_db.is_none());
+        let (noise_power, snr_db) = if let Some(surroundings) = &surroundings {
+            (surroundings.noise_power(), surroundings.geometry_sinr_db())
+        } else {
+            let mean_energy = (0..self.ue_antennas).map(mean_energy).sum::<f64>() / self.ue_antennas as f64;
+            let noise_power = match (change.snr_db, self.source.scenario.replay.noise_floor_db) {
+                (None, Some(floor_db)) => from_db(floor_db),
+                (snr_db, _) => mean_energy / from_db(snr_db.unwrap_or(epoch.settings.snr_db)),
+            };
+            (noise_power, decibels(mean_energy / noise_power.max(f64::MIN_POSITIVE)))
         };
         let support = epoch.models.first().and_then(|model| model.support(block)).unwrap_or_default();
         let seconds = (block as f64 + share) * self.radio.block_seconds;
         let front_end = front_end(&epoch.settings, (self.seed(), user, block), seconds, &self.frequencies_hz);
         let port_errors = port_errors(&epoch.settings, self.seed(), self.radio.array.antennas());
+        let heard = epoch.models.first().filter(|_| present && !blocked);
+        let mut together =
+            heard.and_then(|model| model.all_antennas(block - epoch.origin, share)).into_iter().flatten();
         let respond = |antenna: usize| {
             let mut response = match (epoch.models.get(antenna), &self.source.file) {
+                _ if let Some(channel) = together.next() => Response::Antennas(channel),
                 (Some(model), _) if present && !blocked => match model.beam_gains(block) {
                     Some(gains) => Response::Beams { support: support.clone(), gains },
                     None if share > 0.0 => {
@@ -275,12 +252,12 @@ impl World {
             noise_power,
             // Port errors spread a sparse channel over all beams.
             support: support.into_iter().filter(|_| port_errors.is_none()).map(|beam| beam as u32).collect(),
-            snr_db: decibels(mean_energy / noise_power.max(f64::MIN_POSITIVE)),
+            snr_db,
             blockage_db,
             blocked,
             ..Default::default()
         };
-        Ok(Link { present, responses, truth })
+        Ok(Link { present, responses, truth, surroundings, time: (block, share) })
     }
 
     /// A user's true channel. Those of several antennas are [stacked](Channel::stack).
@@ -295,11 +272,15 @@ impl World {
 
     /// What a monitor is told.
     pub fn truth(&self, request: &v1::GetTruthRequest) -> Result<v1::Truth, Status> {
-        let bytes = (1 + usize::from(self.data_offset > 0.0))
-            * request.users.len()
+        let channels = (1 + usize::from(self.data_offset > 0.0)) * self.radio.array.antennas();
+        let has_neighbours =
+            |user| self.epochs(user, request.block).is_ok_and(|(_, epoch)| epoch.surroundings.is_some());
+        let layers =
+            if request.users.first().copied().is_some_and(has_neighbours) { self.ue_antennas } else { 0 };
+        let bytes = request.users.len()
             * self.ue_antennas
             * (self.radio.subcarriers * samples::SAMPLE_BYTES + 4)
-            * self.radio.array.antennas();
+            * (channels + layers);
         if bytes > limits::MESSAGE_BYTES - (1 << 20) {
             return Err(Status::resource_exhausted(format!(
                 "the answer would have {bytes} bytes: ask for fewer users at once"
@@ -310,8 +291,10 @@ impl World {
             let link = self.link(user, request.block)?;
             let later =
                 (self.data_offset > 0.0).then(|| self.link_after(user, request.block, self.data_offset));
-            let data_channel = later.transpose()?.map(|link| pack(link.responses)).unwrap_or_default();
-            Ok(v1::UserTruth { channel: pack(link.responses), data_channel, ..link.truth })
+            let later = later.transpose()?;
+            let interference = samples::pack_grids(&later.as_ref().unwrap_or(&link).interference().layers);
+            let data_channel = later.map(|link| pack(link.responses)).unwrap_or_default();
+            Ok(v1::UserTruth { channel: pack(link.responses), data_channel, interference, ..link.truth })
         };
         Ok(v1::Truth { users: request.users.par_iter().map(truth).collect::<Result<_, Status>>()? })
     }

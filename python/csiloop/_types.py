@@ -29,10 +29,10 @@ class Settings(TypedDict, total=False):
     ue_processes: int
 
     channel: str
-    snr_db: float
+    snr_db: float | None
     sparsity: int | str
     support: Literal["contiguous", "scattered"]
-    speed_kmh: float
+    speed_kmh: float | None
     delay_spread_ns: float
     direction_deg: float | None
     angular_spread_deg: float | None
@@ -55,6 +55,22 @@ class Settings(TypedDict, total=False):
     subcarrier_indices: str | None
     value_offset: float | None
     noise_floor_db: float | None
+
+    row_spacing: float
+    column_spacing: float
+    sub_array_rows: int
+    sub_array_columns: int
+    downtilt_deg: float
+    site_distance_m: float | None
+    tx_power_dbm: float | None
+    noise_figure_db: float
+    indoor_share: float
+    building_model: Literal["low-loss", "high-loss", "mixed", "legacy"]
+    in_cars: bool
+    indoor_speed_kmh: float
+    outdoor_speed_kmh: float
+    neighbours: int
+    neighbour_load: float
 
     seed: int
     pace: Literal["max", "realtime"] | None

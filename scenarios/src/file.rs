@@ -14,7 +14,7 @@ use crate::{Event, Group, Scenario, ScenarioError, keys, typography};
 pub(crate) const FORMAT: i64 = 1;
 const MAX_BYTES: u64 = 1 << 20;
 
-const BUILT_IN: [(&str, &str); 8] = [
+const BUILT_IN: [(&str, &str); 11] = [
     ("paper", include_str!("../paper.toml")),
     ("urban", include_str!("../urban.toml")),
     ("mobility", include_str!("../mobility.toml")),
@@ -23,6 +23,9 @@ const BUILT_IN: [(&str, &str); 8] = [
     ("nr-128", include_str!("../nr-128.toml")),
     ("nr-rx4", include_str!("../nr-rx4.toml")),
     ("nr-128-rx4", include_str!("../nr-128-rx4.toml")),
+    ("dense-urban", include_str!("../dense-urban.toml")),
+    ("dense-urban-128", include_str!("../dense-urban-128.toml")),
+    ("dense-urban-live", include_str!("../dense-urban-live.toml")),
 ];
 
 impl Scenario {

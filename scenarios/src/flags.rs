@@ -6,7 +6,9 @@ use clap::{Arg, ArgMatches, Args, Command, FromArgMatches, value_parser};
 use toml::Table;
 
 use crate::keys::{GUESSES, Key, Section};
-use crate::{CellSettings, ReplaySettings, RunSettings, Scenario, ScenarioError, UserSettings};
+use crate::{
+    CellSettings, NetworkSettings, ReplaySettings, RunSettings, Scenario, ScenarioError, UserSettings,
+};
 
 /// The flags of the settings that the base station owns.
 pub const BASE_STATION: u8 = 0;
@@ -93,12 +95,14 @@ impl<const FLAGS: u8> ScenarioArgs<FLAGS> {
             ("Run", RunSettings::KEYS, RunSettings::default().table()),
             ("Channel", UserSettings::KEYS, UserSettings::default().table()),
             ("Channel", ReplaySettings::KEYS, ReplaySettings::default().table()),
+            ("Elements and network", NetworkSettings::KEYS, NetworkSettings::default().table()),
             ("Base station", CellSettings::KEYS, CellSettings::default().table()),
         ];
         let taken = |heading: &str, name: &str| match FLAGS {
             BASE_STATION => heading == "Base station",
             EMULATOR => {
-                heading == "Channel" || ["seed", "array", "subcarriers", "ue_antennas"].contains(&name)
+                ["Channel", "Elements and network"].contains(&heading)
+                    || ["seed", "array", "subcarriers", "ue_antennas"].contains(&name)
             }
             _ => true,
         };

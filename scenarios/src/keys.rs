@@ -21,6 +21,13 @@ pub(crate) trait Section: Default + serde::Serialize {
     fn table(&self) -> Table {
         Table::try_from(self).expect("settings came from TOML values")
     }
+
+    /// The keys that differ from their defaults.
+    fn changed(&self) -> Vec<String> {
+        let defaults = Self::default().table();
+        let differing = self.table().into_iter().filter(|(key, value)| defaults.get(key) != Some(value));
+        differing.map(|(key, _)| key).collect()
+    }
 }
 
 /// Declares a struct of settings: `name: Type = default, "VALUE_NAME" in range;`.
@@ -33,7 +40,7 @@ macro_rules! section {
         #[non_exhaustive]
         pub struct $section {
             $($(#[doc = $help])+ pub $name: $kind,)+
-            $($(#[serde(skip)] $hidden: $hidden_kind,)+)?
+            $($(#[serde(skip)] pub(crate) $hidden: $hidden_kind,)+)?
         }
 
         impl Default for $section {

@@ -5,13 +5,16 @@
 
 mod file;
 mod flags;
+mod given;
 mod keys;
+mod network;
 mod script;
 mod settings;
 mod typography;
 mod values;
 
 pub use flags::{BASE_STATION, EMULATOR, EVERYTHING, ScenarioArgs, scenario_help};
+pub use network::{BuildingModel, NetworkSettings};
 pub use script::{Action, Epoch, Event, Group};
 pub use settings::{CellSettings, Pace, ReplaySettings, RunSettings, Support, TrackingPower, UserSettings};
 pub use values::{Sparsity, UserSet};
@@ -36,6 +39,8 @@ pub struct Scenario {
     pub replay: ReplaySettings,
     /// The channel of every user that no group or event changes.
     pub user: UserSettings,
+    /// The array's elements, and the network around the cell.
+    pub network: NetworkSettings,
     /// Settings for some of the users. Later groups win.
     pub groups: Vec<Group>,
     /// Changes from a block on.
@@ -44,16 +49,23 @@ pub struct Scenario {
 
 impl Scenario {
     fn keys() -> impl Iterator<Item = &'static Key> + Clone {
-        [RunSettings::KEYS, UserSettings::KEYS, ReplaySettings::KEYS, CellSettings::KEYS]
-            .into_iter()
-            .flatten()
+        [
+            RunSettings::KEYS,
+            UserSettings::KEYS,
+            ReplaySettings::KEYS,
+            NetworkSettings::KEYS,
+            CellSettings::KEYS,
+        ]
+        .into_iter()
+        .flatten()
     }
 
     fn set_value(&mut self, name: &str, value: &Value) -> Result<(), String> {
         (self.run.set(name, value))
             .or_else(|| self.cell.set_named(name, value))
             .or_else(|| self.replay.set(name, value))
-            .or_else(|| self.user.set(name, value))
+            .or_else(|| self.network.set(name, value))
+            .or_else(|| self.user.give(name, value))
             .unwrap_or_else(|| {
                 Err(keys::unknown(name, Self::keys().map(|key| key.name).chain(["group", "event"])))
             })
@@ -71,12 +83,12 @@ impl Scenario {
         Ok(())
     }
 
-    /// The text of a scenario file with every setting spelt out.
+    /// The text of a scenario file with every setting spelt out that bears on its models.
     pub fn to_toml(&self) -> String {
         let mut table = Table::new();
         table.insert("format".to_owned(), Value::Integer(file::FORMAT));
         table.extend(
-            [self.run.table(), self.user.table(), self.replay.table(), self.cell.named_table()]
+            [self.run.table(), self.channel_table(), self.replay.table(), self.cell.named_table()]
                 .into_iter()
                 .flatten(),
         );

@@ -83,7 +83,7 @@ impl Group {
                     ),
                     false => keys::unknown(key, valid),
                 };
-                (UserSettings::default().set(&name, value).unwrap_or_else(|| Err(misplaced())))
+                (UserSettings::default().give(&name, value).unwrap_or_else(|| Err(misplaced())))
                     .map_err(|error| (Some(key.as_str()), error))?;
                 changes.insert(name, value.clone());
             }
@@ -97,8 +97,12 @@ impl Group {
 
     fn apply(&self, settings: &mut UserSettings) {
         for (name, value) in &self.changes {
-            settings.set(name, value).and_then(Result::ok).expect("checked when parsed");
+            settings.give(name, value).and_then(Result::ok).expect("checked when parsed");
         }
+    }
+
+    pub(crate) fn channel(&self) -> Option<&str> {
+        self.changes.get("channel")?.as_str()
     }
 
     pub(crate) fn forget(&mut self, name: &str) {

@@ -7,6 +7,7 @@ use csiloop_phy::{Array, Estimator, Goal, Quantisation, Quantiser, Thresholds, f
 use serde::{Deserialize, Serialize};
 
 use crate::ScenarioError;
+use crate::given::Given;
 use crate::keys::{Section, section};
 use crate::values::Sparsity;
 
@@ -59,15 +60,16 @@ section! {
 section! {
     /// A user's channel.
     UserSettings {
-        /// The model: sparse, one-ring, or cdl-a to cdl-e
+        /// The model: sparse, one-ring, cdl-a to cdl-e, uma or umi
         channel: String = "sparse".to_owned(), "MODEL";
-        /// Mean channel energy per subcarrier and UE antenna over the noise power
+        /// Mean channel energy per subcarrier and UE antenna over the noise power. Unless it is given, uma and umi
+        /// have the noise and the neighbours of their network
         snr_db: f64 = 20.0, "DB" in -50..=150;
         /// Beams of a sparse channel: a number, or a range such as 8-14
         sparsity: Sparsity = Sparsity(8..=8), "S";
         /// How those beams lie: contiguous or scattered
         support: Support = Support::Contiguous, "KIND";
-        /// Speed (one-ring and CDL)
+        /// Speed (all models but sparse). Unless it is given, uma and umi have the indoor and outdoor speeds
         speed_kmh: f64 = 36.0, "KMH" in 0..=1000;
         /// RMS delay spread (CDL)
         delay_spread_ns: f64 = 300.0, "NS" in 0..=10_000;
@@ -95,6 +97,10 @@ section! {
         port_error_deg: f64 = 0.0, "DEG" in 0..=180;
         /// The RMS of the fixed gain errors of the base station's ports
         port_error_db: f64 = 0.0, "DB" in 0..=10;
+    }
+    private {
+        snr_is_given: Given,
+        speed_is_given: Given,
     }
 }
 
@@ -216,12 +222,7 @@ section! {
 impl UserSettings {
     /// The keys that differ from their defaults.
     pub fn changed(&self) -> Vec<String> {
-        let defaults = Self::default().table();
-        self.table()
-            .into_iter()
-            .filter(|(key, value)| defaults.get(key) != Some(value))
-            .map(|(key, _)| key)
-            .collect()
+        Section::changed(self)
     }
 }
 

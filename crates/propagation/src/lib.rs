@@ -1,7 +1,8 @@
-//! Channel models: the paper's sparse channel, a one-ring model, and 3GPP's CDL-A to CDL-E.
+//! Channel models: the paper's sparse channel, a one-ring model, and 3GPP's CDL-A to CDL-E, UMa and UMi.
 //!
 //! A path with gain `a`, delay `τ` and direction cosine `u` along an axis of the array adds
-//! `a·exp(-j2πfτ)·exp(+jπnu)` at frequency `f` and element `n`. No model has path loss.
+//! `a·exp(-j2πfτ)·exp(+jπnu)` at frequency `f` and element `n`, where elements are half a wavelength
+//! apart. No channel includes its path loss. For UMa and UMi, a [`NetworkUser`] has that, with noise and neighbours.
 //!
 //! ```
 //! use csiloop_propagation::{Parameters, Radio, build};
@@ -13,16 +14,26 @@
 //! ```
 
 mod cdl;
+mod deployment;
+mod elements;
+mod error;
+mod lanes;
 mod model;
+mod network;
 mod one_ring;
 mod paths;
+mod rays;
 mod settings;
 mod sparse;
 mod ue;
 
 use csiloop_phy::{BeamChannel, Channel};
 
+pub use deployment::{Buildings, Network};
+pub use elements::Elements;
+pub use error::ModelError;
 pub use model::{Model, build, build_antennas};
+pub use network::{Interference, Neighbours, NetworkUser, Profile, Spreads};
 pub use settings::{Parameters, Radio};
 
 /// The channel to one antenna of one user, for all time.
@@ -33,6 +44,12 @@ pub trait UserChannel: Send + Sync {
     /// The channel a share of a block's duration after that. A model of block fading has the same one.
     fn channel_after(&self, block: u64, _share: f64) -> Channel {
         self.channel(block)
+    }
+
+    /// [`Self::channel_after`] of all the UE's antennas, where it is faster to make them together.
+    #[doc(hidden)]
+    fn all_antennas(&self, _block: u64, _share: f64) -> Option<Vec<Channel>> {
+        None
     }
 
     /// The expected `Σₘ|h[p,m]|²` of one subcarrier.
@@ -47,23 +64,4 @@ pub trait UserChannel: Send + Sync {
     fn beam_gains(&self, _block: u64) -> Option<BeamChannel> {
         None
     }
-}
-
-/// Why a model cannot be built. The cause is always the input.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-pub enum ModelError {
-    /// No model has this name.
-    #[error("there is no channel model `{}`; choose one of {}", .0.escape_debug(), Model::names())]
-    UnknownModel(String),
-    /// A setting has a value that the model cannot take.
-    #[error("{key} = {value} is out of range; it must be {allowed}")]
-    OutOfRange {
-        /// The field of [`Parameters`] or [`Radio`], or `ue_antennas`.
-        key: &'static str,
-        /// What was given.
-        value: String,
-        /// What would do.
-        allowed: String,
-    },
 }

@@ -4,8 +4,9 @@ use std::fmt;
 use std::str::FromStr;
 
 use crate::cdl::{self, tables};
-use crate::settings::{Parameters, Radio, Setup, out_of_range};
-use crate::{ModelError, UserChannel, one_ring, sparse, ue};
+use crate::network::{self, Environment, NetworkUser};
+use crate::settings::{Parameters, Radio, Setup};
+use crate::{ModelError, UserChannel, one_ring, sparse};
 
 /// Gives a channel for each of the UE's antennas.
 type Builder = fn(&Setup) -> Result<Vec<Box<dyn UserChannel>>, ModelError>;
@@ -47,6 +48,10 @@ models! {
     CdlD: "cdl-d", cdl::KEYS, |setup| cdl::build(&tables::D, setup);
     /// TR 38.901 CDL-E, with line of sight.
     CdlE: "cdl-e", cdl::KEYS, |setup| cdl::build(&tables::E, setup);
+    /// TR 38.901's urban macro cells.
+    Uma: "uma", network::KEYS, |setup| network::build(Environment::Macro, setup);
+    /// TR 38.901's urban micro cells, in street canyons.
+    Umi: "umi", network::KEYS, |setup| network::build(Environment::Micro, setup);
 }
 
 /// The channel of a user with one antenna. The same arguments always give the same channel.
@@ -83,19 +88,45 @@ pub fn build_antennas(
     user: u32,
     ue_antennas: usize,
 ) -> Result<Vec<Box<dyn UserChannel>>, ModelError> {
-    radio.check()?;
-    parameters.check()?;
-    if !ue::COUNTS.contains(&ue_antennas) {
-        return Err(out_of_range("ue_antennas", ue_antennas, "1, 2 or 4".into()));
-    }
-    let (_, _, builder) = model.entry();
-    builder(&Setup { parameters, radio, seed, user, ue_antennas })
+    let (setup, (_, _, builder)) = (Setup { parameters, radio, seed, user, ue_antennas }, model.entry());
+    setup.check()?;
+    builder(&setup)
 }
 
 impl Model {
     /// The fields of [`Parameters`] that this model reads. The others have no effect on it.
     pub fn keys(self) -> &'static [&'static str] {
         self.entry().1
+    }
+
+    /// Drops a user into the network of UMa or UMi. Other models have no network, and give `None`.
+    /// The arguments are those of [`build_antennas`].
+    ///
+    /// ```
+    /// use csiloop_propagation::{Model, Parameters, Radio};
+    ///
+    /// let user = Model::Uma.drop_user(&Parameters::default(), &Radio::paper(), 1, 0, 4)?.unwrap();
+    /// assert!(user.profile().coupling_gain_db < -50.0);
+    /// let interference = user.neighbours(8, 1.0).interference(7, 0.0);
+    /// assert_eq!(interference.layers.len(), 4);
+    /// # Ok::<(), csiloop_propagation::ModelError>(())
+    /// ```
+    pub fn drop_user(
+        self,
+        parameters: &Parameters,
+        radio: &Radio,
+        seed: u64,
+        user: u32,
+        ue_antennas: usize,
+    ) -> Result<Option<NetworkUser>, ModelError> {
+        let environment = match self {
+            Self::Uma => Environment::Macro,
+            Self::Umi => Environment::Micro,
+            _ => return Ok(None),
+        };
+        let setup = Setup { parameters, radio, seed, user, ue_antennas };
+        setup.check()?;
+        NetworkUser::new(environment, &setup).map(Some)
     }
 
     pub(crate) fn names() -> String {

@@ -11,8 +11,11 @@ use std::f64::consts::{SQRT_2, TAU};
 use csiloop_phy::random::phasor;
 use csiloop_phy::{Channel, Complex32};
 
-use crate::paths::{Departure, Rotation, steer, sum_paths};
-use crate::settings::{LIGHT_METRES_PER_SECOND, Radio, SECTOR_DEG, Setup, draw, out_of_range};
+use crate::elements::Elements;
+use crate::error::out_of_range;
+use crate::lanes::Lanes;
+use crate::paths::{Departures, Rotation, delay_phases, steer};
+use crate::settings::{LIGHT_METRES_PER_SECOND, Radio, SECTOR_DEG, Setup, draw};
 use crate::{ModelError, UserChannel, ue};
 
 pub(crate) const KEYS: &[&str] = &["speed_kmh", "direction_deg", "angular_spread_deg", "distance_m"];
@@ -115,14 +118,14 @@ impl UserChannel for OneRing {
         let array = self.radio.array;
         let [user_x, user_y] = self.position_m(block, share);
         let mut delays_seconds = [0.0; SCATTERERS];
-        let mut departures = [Departure::default(); SCATTERERS];
+        let mut departures = Departures::<SCATTERERS>::NONE;
         let mut fading = [Complex32::ZERO; SCATTERERS];
         for (index, [bearing_x, bearing_y]) in self.bearings.into_iter().enumerate() {
             let (x, y) = (user_x + self.radius_m * bearing_x, user_y + self.radius_m * bearing_y);
             let range_m = (x * x + y * y).sqrt();
             // The receiver is synchronised to the shortest path that there could be.
             delays_seconds[index] = (range_m + self.radius_m - self.distance_m) / LIGHT_METRES_PER_SECOND;
-            departures[index] = Departure::new([x / range_m, y / range_m, 0.0]);
+            departures.set(index, &Elements::default(), [x / range_m, y / range_m, 0.0]);
             let turns = (user_x * bearing_x + user_y * bearing_y) / self.radio.wavelength_m();
             fading[index] = phasor(turns.fract());
         }
@@ -130,14 +133,14 @@ impl UserChannel for OneRing {
         let (antennas, panel) = (array.antennas(), array.rows() * array.columns());
         let mut responses = vec![Complex32::ZERO; SCATTERERS * antennas];
         for (polarisation, gains) in self.gains[..array.polarisations()].iter().enumerate() {
-            let gain = |index: usize| gains[index] * fading[index];
-            steer(array, &departures, gain, |element, re, im| {
+            let gains = Lanes::from_fn(|index| gains[index] * fading[index]);
+            steer(array, &departures, gains, |element, re, im| {
                 for (index, response) in responses.chunks_exact_mut(antennas).enumerate() {
                     response[polarisation * panel + element] = Complex32::new(re[index], im[index]);
                 }
             });
         }
-        sum_paths(&self.radio, &delays_seconds, &responses)
+        Channel::from_paths(&delay_phases(&self.radio, &delays_seconds), &responses, antennas)
     }
 
     fn mean_energy(&self) -> f64 {

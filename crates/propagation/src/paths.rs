@@ -2,10 +2,11 @@
 
 use std::f64::consts::TAU;
 
-use csiloop_phy::random::phasor;
-use csiloop_phy::{Array, Channel, Complex32, Grid};
+use csiloop_phy::{Array, Complex32, Grid};
 use num_complex::Complex64;
 
+use crate::elements::Elements;
+use crate::lanes::Lanes;
 use crate::settings::Radio;
 
 /// A steady rotation, in 2⁻⁶⁴ turns per block. Whole turns overflow, so a late block is as exact
@@ -43,18 +44,20 @@ impl Rotation {
     }
 }
 
-/// The way a ray leaves the array, as the phase step from one element to the next.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Departure {
-    per_row: Complex32,
-    per_column: Complex32,
+/// The ways in which `RAYS` rays leave the array, as the phase steps from one port to the next.
+#[derive(Clone)]
+pub(crate) struct Departures<const RAYS: usize> {
+    pub per_row: Lanes<RAYS>,
+    pub per_column: Lanes<RAYS>,
 }
 
-impl Departure {
-    /// The array stands in the y-z plane (TR 38.901 clause 7.3). Columns count along +y, and rows
-    /// downwards, as in Sionna.
-    pub fn new([_, y, z]: [f64; 3]) -> Self {
-        Self { per_row: phasor(-z / 2.0), per_column: phasor(y / 2.0) }
+impl<const RAYS: usize> Departures<RAYS> {
+    pub const NONE: Self = Self { per_row: Lanes::ZERO, per_column: Lanes::ZERO };
+
+    pub fn set(&mut self, ray: usize, elements: &Elements, direction: [f64; 3]) {
+        let [per_row, per_column] = elements.phase_steps(direction);
+        self.per_row.set(ray, per_row);
+        self.per_column.set(ray, per_column);
     }
 }
 
@@ -69,31 +72,9 @@ pub(crate) fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
-/// One complex number for each of `RAYS` rays, laid out so that the compiler vectorises over them.
-#[derive(Clone, Copy)]
-struct Lanes<const RAYS: usize> {
-    re: [f32; RAYS],
-    im: [f32; RAYS],
-}
-
-impl<const RAYS: usize> Lanes<RAYS> {
-    #[inline(always)]
-    fn from_fn(value: impl Fn(usize) -> Complex32) -> Self {
-        let mut lanes = Self { re: [0.0; RAYS], im: [0.0; RAYS] };
-        for ray in 0..RAYS {
-            Complex32 { re: lanes.re[ray], im: lanes.im[ray] } = value(ray);
-        }
-        lanes
-    }
-
-    #[inline(always)]
-    fn multiply(&mut self, other: &Self) {
-        for ray in 0..RAYS {
-            let (re, im) = (self.re[ray], self.im[ray]);
-            self.re[ray] = re * other.re[ray] - im * other.im[ray];
-            self.im[ray] = re * other.im[ray] + im * other.re[ray];
-        }
-    }
+/// The same angle, from -180° to 180°.
+pub(crate) fn wrap_deg(angle_deg: f64) -> f64 {
+    angle_deg - 360.0 * (angle_deg / 360.0).round()
 }
 
 /// Writes what each of `RAYS` rays adds at every antenna of one polarisation, by calling
@@ -104,42 +85,40 @@ impl<const RAYS: usize> Lanes<RAYS> {
 #[inline(always)]
 pub(crate) fn steer<const RAYS: usize>(
     array: Array,
-    departures: &[Departure; RAYS],
-    gain: impl Fn(usize) -> Complex32,
+    Departures { per_row, per_column }: &Departures<RAYS>,
+    gains: Lanes<RAYS>,
     mut add: impl FnMut(usize, &[f32; RAYS], &[f32; RAYS]),
 ) {
-    let per_row = Lanes::from_fn(|ray| departures[ray].per_row);
-    let per_column = Lanes::from_fn(|ray| departures[ray].per_column);
-    let mut row_start = Lanes::from_fn(gain);
+    let mut row_start = gains;
     for row in 0..array.rows() {
         let mut values = row_start;
         for column in 0..array.columns() {
             add(row + array.rows() * column, &values.re, &values.im);
-            values.multiply(&per_column);
+            values.multiply(per_column);
         }
-        row_start.multiply(&per_row);
+        row_start.multiply(per_row);
     }
 }
 
-/// The channel of paths with these delays, and these gains `[path, antenna]`.
-pub(crate) fn sum_paths(radio: &Radio, delays_seconds: &[f64], responses: &[Complex32]) -> Channel {
-    let spacing_hz = radio.bandwidth_hz / radio.subcarriers as f64;
-    let lowest_hz = -((radio.subcarriers / 2) as f64) * spacing_hz;
+/// The phase that each of these delays adds, `[subcarrier, path]`.
+pub(crate) fn delay_phases(radio: &Radio, delays_seconds: &[f64]) -> Grid<()> {
+    let (lowest_hz, spacing_hz) = radio.frequencies_hz();
     let delayed = |frequency_hz: f64| -> Vec<_> {
         let angles = delays_seconds.iter().map(|delay| libm::sincos(-TAU * frequency_hz * delay));
         angles.map(|(sin, cos)| Complex64::new(cos, sin)).collect()
     };
     let (mut phases, steps) = (delayed(lowest_hz), delayed(spacing_hz));
-    let gains = Grid::<()>::from_fn(radio.subcarriers, delays_seconds.len(), |_, path| {
+    Grid::from_fn(radio.subcarriers, delays_seconds.len(), |_, path| {
         let phase = phases[path];
         phases[path] *= steps[path];
         Complex32::new(phase.re as f32, phase.im as f32)
-    });
-    Channel::from_paths(&gains, responses, radio.array.antennas())
+    })
 }
 
 #[cfg(test)]
 mod tests {
+    use csiloop_phy::random::phasor;
+
     use super::*;
 
     #[test]

@@ -1,12 +1,14 @@
 //! What a model is built from, and the range of each value.
 
-use std::fmt::Debug;
 use std::ops::RangeInclusive;
 
 use csiloop_phy::Array;
 use csiloop_phy::random::{Purpose, Stream};
 
-use crate::ModelError;
+use crate::deployment::Network;
+use crate::elements::Elements;
+use crate::error::{ModelError, out_of_range, within};
+use crate::ue;
 
 /// Half the width of the sector that the array serves.
 pub(crate) const SECTOR_DEG: f64 = 60.0;
@@ -50,6 +52,12 @@ impl Radio {
         LIGHT_METRES_PER_SECOND / self.carrier_hz
     }
 
+    /// The frequency of row 0, and the step to the next.
+    pub(crate) fn frequencies_hz(&self) -> (f64, f64) {
+        let spacing_hz = self.bandwidth_hz / self.subcarriers as f64;
+        (-((self.subcarriers / 2) as f64) * spacing_hz, spacing_hz)
+    }
+
     pub(crate) fn check(&self) -> Result<(), ModelError> {
         within("subcarriers", self.subcarriers, 1..=65_536)?;
         within("pilot_subcarriers", self.pilot_subcarriers, 1..=65_536)?;
@@ -84,6 +92,10 @@ pub struct Parameters {
     pub table_angles: bool,
     /// How far a one-ring user is from the array; `None` draws it.
     pub distance_m: Option<f64>,
+    /// The elements behind the array's ports.
+    pub elements: Elements,
+    /// The sites and buildings of UMa and UMi.
+    pub network: Network,
 }
 
 impl Default for Parameters {
@@ -98,12 +110,15 @@ impl Default for Parameters {
             angular_spread_deg: None,
             table_angles: false,
             distance_m: None,
+            elements: Elements::default(),
+            network: Network::default(),
         }
     }
 }
 
 impl Parameters {
     pub(crate) fn check(&self) -> Result<(), ModelError> {
+        self.elements.check()?;
         within("speed_kmh", self.speed_kmh, 0.0..=2000.0)?;
         within("travelled_m", self.travelled_m, 0.0..=1e18)?;
         within("delay_spread_ns", self.delay_spread_ns, 0.0..=100_000.0)?;
@@ -115,6 +130,7 @@ impl Parameters {
 }
 
 /// Everything that a model's builder gets.
+#[derive(Clone, Copy)]
 pub(crate) struct Setup<'a> {
     pub parameters: &'a Parameters,
     pub radio: &'a Radio,
@@ -124,6 +140,15 @@ pub(crate) struct Setup<'a> {
 }
 
 impl Setup<'_> {
+    pub fn check(&self) -> Result<(), ModelError> {
+        self.radio.check()?;
+        self.parameters.check()?;
+        if !ue::COUNTS.contains(&self.ue_antennas) {
+            return Err(out_of_range("ue_antennas", self.ue_antennas, "1, 2 or 4".into()));
+        }
+        Ok(())
+    }
+
     pub fn geometry(&self) -> Stream {
         Stream::new(self.seed, Purpose::Geometry, self.user, 0, 0)
     }
@@ -141,19 +166,4 @@ impl Setup<'_> {
 /// Uniform on `range`.
 pub(crate) fn draw(stream: &mut Stream, range: RangeInclusive<f64>) -> f64 {
     range.start() + (range.end() - range.start()) * stream.uniform()
-}
-
-fn within<T: PartialOrd + Debug>(
-    key: &'static str,
-    value: T,
-    range: RangeInclusive<T>,
-) -> Result<(), ModelError> {
-    if range.contains(&value) {
-        return Ok(());
-    }
-    Err(out_of_range(key, value, format!("from {:?} to {:?}", range.start(), range.end())))
-}
-
-pub(crate) fn out_of_range(key: &'static str, value: impl Debug, allowed: String) -> ModelError {
-    ModelError::OutOfRange { key, value: format!("{value:?}"), allowed }
 }

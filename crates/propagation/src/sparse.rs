@@ -7,7 +7,8 @@ use std::ops::RangeInclusive;
 use csiloop_phy::random::{Purpose, Stream, phasor};
 use csiloop_phy::{BeamChannel, Channel, Complex32};
 
-use crate::settings::{Radio, Setup, out_of_range};
+use crate::error::out_of_range;
+use crate::settings::{Radio, Setup};
 use crate::{ModelError, UserChannel};
 
 pub(crate) const KEYS: &[&str] = &["sparsity", "scattered", "direction_deg"];

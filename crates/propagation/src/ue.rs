@@ -50,7 +50,12 @@ impl Orientation {
 
     /// Upright, and turned towards the array.
     pub fn facing_the_array() -> Self {
-        Self::new([PI, 0.0, 0.0])
+        Self::upright(PI)
+    }
+
+    /// Turned about the vertical alone.
+    pub fn upright(bearing_rad: f64) -> Self {
+        Self::new([bearing_rad, 0.0, 0.0])
     }
 
     /// Uniform over all rotations.
@@ -58,17 +63,20 @@ impl Orientation {
         Self::new([TAU * stream.uniform(), libm::asin(2.0 * stream.uniform() - 1.0), TAU * stream.uniform()])
     }
 
-    /// How an element that is slanted by -45° or +45° answers the θ and φ components of an arriving wave.
+    /// How each element, slanted by -45° or +45°, answers the θ and φ components of an arriving wave.
     ///
     /// This is model 2 of clause 7.3.2, turned by the angle ψ of eq. 7.1-11, with the phase of its position.
-    pub fn response(&self, antenna: Antenna, azimuth_deg: f64, zenith_deg: f64) -> [Complex32; 2] {
+    pub fn response(&self, azimuth_deg: f64, zenith_deg: f64) -> impl Fn(Antenna) -> [Complex32; 2] + use<> {
         let (theta, phi) =
             (unit_vector(azimuth_deg, zenith_deg + 90.0), unit_vector(azimuth_deg + 90.0, 90.0));
         // The UE's own θ points away from its z axis.
         let psi = libm::atan2(-dot(self.z, phi), -dot(self.z, theta));
-        let (sin, cos) = libm::sincos(psi + [-FRAC_PI_4, FRAC_PI_4][antenna.polarisation]);
-        let phase = antenna.phase(dot(self.y, unit_vector(azimuth_deg, zenith_deg)));
-        [phase * cos as f32, phase * sin as f32]
+        let slants = [-FRAC_PI_4, FRAC_PI_4].map(|slant| libm::sincos(psi + slant));
+        let cosine = dot(self.y, unit_vector(azimuth_deg, zenith_deg));
+        move |antenna| {
+            let ((sin, cos), phase) = (slants[antenna.polarisation], antenna.phase(cosine));
+            [phase * cos as f32, phase * sin as f32]
+        }
     }
 }
 
@@ -94,11 +102,8 @@ mod tests {
             let cosine = cos_b * sin_c * cos_z + (sin_b * sin_c * cos_a + cos_c * sin_a) * sin_z;
             let slant = psi.arg() + (antenna.polarisation as f64 - 0.5) * PI / 2.0;
             let phase = Complex32::cis((PI * antenna.position as f64 * cosine) as f32);
-            let found = Orientation::new([alpha, beta, gamma]).response(
-                antenna,
-                azimuth.to_degrees(),
-                zenith.to_degrees(),
-            );
+            let found = Orientation::new([alpha, beta, gamma])
+                .response(azimuth.to_degrees(), zenith.to_degrees())(antenna);
             for (found, expected) in found.into_iter().zip([slant.cos(), slant.sin()]) {
                 assert!((found - phase * expected as f32).norm() < 1e-5);
             }

@@ -1,5 +1,7 @@
 //! Moves and scales the azimuths of departure (TR 38.901 clause 7.7.5.1).
 
+use crate::paths::wrap_deg;
+
 /// A ray's share of the power, and its azimuth in degrees.
 pub(super) type Weighted = (f64, f64);
 
@@ -11,11 +13,6 @@ pub(super) fn mean_and_spread(rays: impl Iterator<Item = Weighted>) -> (f64, f64
     });
     let spread = (-libm::log(x * x + y * y)).max(0.0).sqrt();
     (libm::atan2(y, x).to_degrees(), spread.to_degrees())
-}
-
-/// The same angle, from -180° to 180°.
-pub(super) fn wrap_deg(angle_deg: f64) -> f64 {
-    angle_deg - 360.0 * (angle_deg / 360.0).round()
 }
 
 /// Azimuths with this mean and spread; what is `None` stays as it is.

@@ -1,4 +1,4 @@
-//! The numbers of 3GPP TR 38.901 tables 7.7.1-1 to 7.7.1-5 and 7.5-3, as Sionna 1.2.2 ships them.
+//! The numbers of 3GPP TR 38.901 tables 7.7.1-1 to 7.7.1-5, as Sionna 1.2.2 ships them.
 
 /// One clustered delay line. Powers are not normalised.
 pub(crate) struct Table {
@@ -10,12 +10,6 @@ pub(crate) struct Table {
     /// Normalised delay, power in dB, then the four angles in degrees, ordered as the spreads.
     pub rows: &'static [[f64; 6]],
 }
-
-/// Where a cluster's rays lie, in units of its spread (table 7.5-3).
-pub(super) const RAY_OFFSETS: [f64; 20] = [
-    0.0447, -0.0447, 0.1413, -0.1413, 0.2492, -0.2492, 0.3715, -0.3715, 0.5129, -0.5129, 0.6797, -0.6797,
-    0.8844, -0.8844, 1.1481, -1.1481, 1.5195, -1.5195, 2.1551, -2.1551,
-];
 
 /// Table 7.7.1-1.
 pub(crate) const A: Table = Table {

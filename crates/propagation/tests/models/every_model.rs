@@ -84,6 +84,8 @@ fn a_model_reads_exactly_the_keys_that_it_lists() {
         ("angular_spread_deg", parameters(|p| p.angular_spread_deg = Some(1.0))),
         ("table_angles", parameters(|p| p.table_angles = true)),
         ("distance_m", parameters(|p| p.distance_m = Some(50.0))),
+        ("elements", parameters(|p| p.elements.column_spacing = 0.7)),
+        ("network", parameters(|p| p.network.site_distance_m = Some(321.0))),
     ];
     for &model in Model::ALL {
         let channel = |parameters| users(model, parameters, &Radio::paper(), 1)[0].channel(1);
