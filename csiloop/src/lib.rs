@@ -15,7 +15,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use csiloop_experiments::{
-    ChannelsOptions, CompareOptions, EstimateOptions, FiguresOptions, Outcome, PilotsOptions, SweepOptions,
+    ChannelsOptions, CompareOptions, DropOptions, EstimateOptions, FiguresOptions, Outcome, PilotsOptions,
+    SweepOptions,
 };
 use csiloop_scenarios::Scenario;
 use csiloop_service::{BadInput, LogOptions, Shutdown, run_program, warn_of_misspelt_variables};
@@ -43,6 +44,7 @@ enum Command {
     Pilots(PilotsOptions),
     Estimate(EstimateOptions),
     Channels(ChannelsOptions),
+    Drop(DropOptions),
     Inspect(inspect::Options),
     Figures(FiguresOptions),
     Sweep(SweepOptions),
@@ -107,6 +109,7 @@ impl Command {
             Self::Pilots(options) => blocking(move || options.run()).await,
             Self::Estimate(options) => blocking(move || options.run(&shutdown)).await,
             Self::Channels(options) => blocking(move || options.run(&shutdown)).await,
+            Self::Drop(options) => blocking(move || options.run(&shutdown)).await,
             Self::Figures(options) => blocking(move || options.run(&shutdown)).await,
             Self::Sweep(options) => blocking(move || options.run(&shutdown)).await,
             Self::Compare(options) => blocking(move || options.run(&shutdown)).await,

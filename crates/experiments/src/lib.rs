@@ -16,7 +16,7 @@ mod simulation;
 use csiloop_csi::baselines;
 
 pub use figures::FiguresOptions;
-pub use files::{ChannelWriter, ChannelsOptions, EstimateOptions, PilotsOptions};
+pub use files::{ChannelWriter, ChannelsOptions, DropOptions, EstimateOptions, PilotsOptions};
 pub use progress::progress_bar;
 pub use simulation::{CompareOptions, LocalCell, SweepOptions, resolve};
 // For the Python package.

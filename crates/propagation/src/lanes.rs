@@ -5,7 +5,7 @@ use csiloop_phy::Complex32;
 use pulp::Simd;
 
 /// `N` complex numbers, laid out so that the compiler vectorises over them.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 #[repr(C, align(64))]
 pub(crate) struct Lanes<const N: usize> {
     pub re: [f32; N],

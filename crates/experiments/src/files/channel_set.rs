@@ -41,17 +41,12 @@ pub struct ChannelSet {
 
 impl ChannelSet {
     /// The users need not fit into one cell.
-    pub fn open(
-        ChannelSetOptions { all_subcarriers, mut scenario }: ChannelSetOptions,
-    ) -> anyhow::Result<Self> {
-        let given = scenario.take("users").map(|text| parse_users(&text)).transpose()?;
-        // `None` is for the word `none`, and any number keeps a group of absent users from being warned of.
-        let as_setting = given.map(|users| ("users", if users.is_some() { "1" } else { "none" }));
-        let mut scenario = scenario.load_with(as_setting.as_slice()).map_err(BadInput::wrap)?;
+    pub fn open(ChannelSetOptions { all_subcarriers, scenario }: ChannelSetOptions) -> anyhow::Result<Self> {
+        let (mut scenario, users) = load_for_any_users(scenario, MOST_USERS)?;
         let source = Source::open(scenario.clone())?;
         let file = source.description();
         let of_file = Some(file.users as usize).filter(|&users| users > 0);
-        let users = given.unwrap_or(scenario.run.users).or(of_file).unwrap_or(RunSettings::USERS);
+        let users = users.or(of_file).unwrap_or(RunSettings::USERS);
         // More than the file has are refused here.
         scenario.run.users = Some(if of_file.is_some_and(|most| users > most) { users } else { 1 });
         let layout = resolve(&mut scenario, &file)?;
@@ -106,14 +101,25 @@ impl ChannelSet {
     }
 }
 
-fn parse_users(text: &str) -> anyhow::Result<Option<usize>> {
+/// The scenario, and its number of users, which may be more than a cell has room for.
+pub(super) fn load_for_any_users(
+    mut arguments: ScenarioArgs<EVERYTHING>,
+    most: usize,
+) -> anyhow::Result<(Scenario, Option<usize>)> {
+    let given = arguments.take("users").map(|text| parse_users(&text, most)).transpose()?;
+    // `None` is for the word `none`, and any number keeps a group of absent users from being warned of.
+    let as_setting = given.map(|users| ("users", if users.is_some() { "1" } else { "none" }));
+    let scenario = arguments.load_with(as_setting.as_slice()).map_err(BadInput::wrap)?;
+    let users = given.unwrap_or(scenario.run.users);
+    Ok((scenario, users))
+}
+
+fn parse_users(text: &str, most: usize) -> anyhow::Result<Option<usize>> {
     match text.trim().parse::<f64>() {
         _ if text.trim().eq_ignore_ascii_case("none") => Ok(None),
-        Ok(users) if users.fract() == 0.0 && (1.0..=MOST_USERS as f64).contains(&users) => {
-            Ok(Some(users as usize))
-        }
+        Ok(users) if users.fract() == 0.0 && (1.0..=most as f64).contains(&users) => Ok(Some(users as usize)),
         _ => Err(BadInput::wrap(format!(
-            "users cannot be `{}`: use a whole number from 1 to {MOST_USERS}",
+            "users cannot be `{}`: use a whole number from 1 to {most}",
             text.escape_debug()
         ))),
     }
