@@ -67,6 +67,7 @@ impl Environment {
         log10(self.either(carrier_ghz.max(6.0), 1.0 + carrier_ghz.max(2.0)))
     }
 
+    #[allow(clippy::approx_constant, reason = "the table has 6.28")]
     pub(super) fn statistics(self, condition: Condition, carrier_ghz: f64) -> Statistics {
         let lg_f = self.lg_f(carrier_ghz);
         match (self, condition) {

@@ -208,11 +208,11 @@ mod tests {
                 for (subcarrier, row) in
                     (0..37).flat_map(|subcarrier| (0..ue_antennas).map(move |row| (subcarrier, row)))
                 {
-                    for column in 0..=row {
+                    for (column, sum) in sums[subcarrier / WIDTH][row][..=row].iter().enumerate() {
                         let product =
                             |layer| gain(row, subcarrier, layer) * gain(column, subcarrier, layer).conj();
                         let expected: Complex32 = (0..BEAMS * array.polarisations()).map(product).sum();
-                        let found = sums[subcarrier / WIDTH][row][column].get(subcarrier % WIDTH);
+                        let found = sum.get(subcarrier % WIDTH);
                         assert!(
                             (found - expected).norm() < 1e-3 * array.antennas() as f32,
                             "{found}, {expected}"
