@@ -50,8 +50,17 @@ pub fn measure(task: &str, folder: &Path) -> anyhow::Result<Value> {
             let verdict = match task {
                 "dsamp" => solve(Estimator::Dsamp, samples, 0..slots, None),
                 "acquire" => {
-                    estimates
-                        .push(dsamp.acquire_adaptively(&book, samples, Noise::known(NOISE), 10).0.channel);
+                    estimates.push(
+                        csiloop_csi::pilots::acquire_adaptively(
+                            &dsamp,
+                            &book,
+                            samples,
+                            Noise::known(NOISE),
+                            10,
+                        )
+                        .0
+                        .channel,
+                    );
                     continue;
                 }
                 "track" => {

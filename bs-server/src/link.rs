@@ -18,8 +18,8 @@ use crate::board::Board;
 use crate::cell::{check_emulator, layout_for};
 use crate::clock::Event;
 
-/// Room for the largest pilot book, and for what follows it.
-const QUEUE: usize = 2 * limits::BOOK_SLOTS;
+/// Room for the largest book of every pilot plan, and for what follows them.
+const QUEUE: usize = limits::BOOKS * limits::BOOK_SLOTS;
 /// Two base stations that share one emulator by mistake take it from each other no more often than this.
 const PAUSE_AFTER_TAKEOVER: Duration = Duration::from_secs(30);
 

@@ -121,6 +121,10 @@ impl<Stream> Roster<Stream> {
         self.entries.keys().copied().collect()
     }
 
+    pub fn stream(&self, user: u32) -> Option<&Stream> {
+        self.entries.get(&user).map(|entry| &entry.stream)
+    }
+
     pub fn name(&self, user: u32) -> &str {
         self.entries.get(&user).map_or("", |entry| &entry.name)
     }

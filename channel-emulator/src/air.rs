@@ -20,7 +20,6 @@ const SILENT_SAMPLES: usize = 256;
 /// Slots without the cell's own signal that come with data where neighbours interfere. They stand for what is left of
 /// a resource block's DM-RS once the cell's layers are taken out.
 const SILENT_DATA_SLOTS: usize = 12;
-const BOOKS: usize = 4;
 const CONTROL_BYTES: usize = 16;
 
 /// A reception, and the ticket of the UE that it is for.
@@ -29,7 +28,7 @@ pub type Delivery = (u64, v1::Reception);
 /// One base station's view of a [`World`]: its pilot books, and the channels of its current block.
 pub struct Air {
     world: Arc<World>,
-    books: [Vec<Sent>; BOOKS],
+    books: [Vec<Sent>; limits::BOOKS],
     current: CurrentBlock,
     held: Vec<Delivery>,
 }
@@ -75,7 +74,12 @@ impl Air {
 
     fn store(&mut self, message: &v1::BookSlots) -> Result<(), Status> {
         let (subcarriers, antennas) = (self.world.radio.subcarriers, self.world.radio.array.antennas());
-        require!((message.book as usize) < BOOKS, "book {}: use 0 to {}", message.book, BOOKS - 1);
+        require!(
+            (message.book as usize) < limits::BOOKS,
+            "book {}: use 0 to {}",
+            message.book,
+            limits::BOOKS - 1
+        );
         let (book, first) = (&mut self.books[message.book as usize], message.first_slot as usize);
         require!(first <= book.len(), "slot {first} would leave a gap in a book of {} slots", book.len());
         let rows = if message.flat { 1 } else { subcarriers };
@@ -161,6 +165,7 @@ impl Air {
                 block: message.block,
                 first_slot: burst.first_slot,
                 slots: burst.slots,
+                reconfiguration: burst.reconfiguration.clone(),
                 control: burst.controls.get(index).cloned().unwrap_or_default(),
                 samples: samples::pack(noisy(clean, &interference, &subcarriers, |slot| {
                     stream(Purpose::Noise, slot)

@@ -46,7 +46,7 @@ impl Source {
     /// The sizes that the file dictates.
     pub fn description(&self) -> v1::Description {
         let model = v1::Description {
-            features: ["delay", "schemes", "ue-antennas"].map(String::from).into(),
+            features: ["delay", "schemes", "ue-antennas", "mixed-schemes"].map(String::from).into(),
             ..Default::default()
         };
         let Some(file) = &self.file else { return model };
@@ -152,9 +152,9 @@ fn check_gaps(file: &ChannelFile, Scenario { cell, .. }: &Scenario) -> Result<()
             "with their gaps, the channel file's rows span {error}, or export evenly spaced ones"
         ))
     })?;
-    if cell.feedback_scheme != CellSettings::default().feedback_scheme
-        || cell.report_bits.is_some()
-        || cell.feedback_delay_ms > 0.0
+    let estimates_in_the_cell =
+        |own: &CellSettings| own.scheme().is_ok_and(|(_, scheme)| scheme.keys.contains(&"target_nmse_db"));
+    if !cell.variants().unwrap_or_default().iter().all(estimates_in_the_cell) || cell.feedback_delay_ms > 0.0
     {
         tracing::warn!(
             "the channel file's subcarriers have gaps, which predictors and every report but raw samples take to be \

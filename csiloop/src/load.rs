@@ -3,7 +3,7 @@
 use clap::Args;
 use csiloop_experiments::Outcome;
 use csiloop_load::{LoadOptions, Target};
-use csiloop_scenarios::{EVERYTHING, Pace, Scenario, ScenarioArgs};
+use csiloop_scenarios::{BASE_STATION, EVERYTHING, Pace, Scenario, ScenarioArgs};
 use csiloop_service::{Address, BadInput, ConnectOptions, LogOptions, Shutdown};
 
 use crate::launch::Children;
@@ -28,6 +28,17 @@ pub struct Options {
 impl Options {
     pub async fn run(self, logs: &LogOptions, shutdown: Shutdown) -> anyhow::Result<Outcome> {
         let mut scenario = self.scenario.load().map_err(BadInput::wrap)?;
+        if let Some(keys) = self.ignored_keys().filter(|keys| !keys.is_empty()) {
+            let (place, verb) = (
+                if self.load.attaches_users() {
+                    "a base station that is running"
+                } else {
+                    "Reconstruct calls"
+                },
+                if keys.len() > 1 { "have" } else { "has" },
+            );
+            tracing::warn!("{} {verb} no effect on {place}", keys.join(" and "));
+        }
         scenario.cell.pace.get_or_insert(Pace::Max);
         let mut children = Children::new(logs);
         let target = self.target(&scenario, &mut children).await?;
@@ -37,6 +48,35 @@ impl Options {
         };
         children.stop().await;
         Ok(crate::outcome(&report?))
+    }
+
+    /// The settings that were given, and that this kind of load cannot use.
+    fn ignored_keys(&self) -> Option<Vec<&'static str>> {
+        /// What shapes a `Reconstruct` call, beside the settings of the channels.
+        const OF_A_CALL: [&str; 12] = [
+            "seed",
+            "estimator",
+            "assumed_sparsity",
+            "slots",
+            "target_nmse_db",
+            "array",
+            "subcarriers",
+            "bandwidth_mhz",
+            "carrier_ghz",
+            "block_ms",
+            "cycle_blocks",
+            "ue_antennas",
+        ];
+        let given = self.scenario.given();
+        match (self.load.attaches_users(), &self.bs) {
+            (true, None) => None,
+            (true, Some(_)) => Some(given.filter(|key| *key != "users").collect()),
+            (false, _) => Some(
+                given
+                    .filter(|key| ScenarioArgs::<BASE_STATION>::takes(key) && !OF_A_CALL.contains(key))
+                    .collect(),
+            ),
+        }
     }
 
     async fn target(&self, scenario: &Scenario, children: &mut Children) -> anyhow::Result<Target> {

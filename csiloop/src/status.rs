@@ -51,6 +51,7 @@ impl StatusOptions {
                 "predicted_nmse_db": estimate.map(|estimate| estimate.predicted_nmse_db),
                 "reliable": estimate.map(|estimate| estimate.reliable),
                 "trouble": Some(&user.trouble).filter(|trouble| !trouble.is_empty()),
+                "scheme": Some(&user.scheme).filter(|scheme| !scheme.is_empty()),
             })
         };
         let users: Vec<Value> = status.users.iter().map(user).collect();
@@ -88,6 +89,7 @@ impl StatusOptions {
             ("predicted NMSE", right),
             ("reliable", left),
             ("trouble", left),
+            ("scheme", left),
         ];
         text.extend((!lines.is_empty()).then(|| format!("\n{}", table(&headings, &lines))));
         let json = json!({

@@ -12,6 +12,8 @@ pub const SLOTS: usize = 256;
 pub const BLOCK_SLOTS: usize = 8192;
 /// Slots in a cell's pilot book.
 pub const BOOK_SLOTS: usize = 2 * SLOTS;
+/// Pilot books in a cell.
+pub const BOOKS: usize = 16;
 /// Subcarriers × antennas: 4 MiB a channel.
 pub const CHANNEL_ENTRIES: usize = 1 << 19;
 /// Subcarriers × antennas × slots of a pilot book: 256 MiB.

@@ -1,13 +1,42 @@
 //! Between messages and what a user is sent in the data slots.
 
-use csiloop_phy::downlink::{LayeredPayload, Modulation, Payload};
+use csiloop_phy::downlink::{LayeredPayload, Modulation, Payload, Symbols};
 
 use crate::{Malformed, limits, require, v1};
 
 impl v1::Payload {
+    /// What a UE with this many antennas was sent.
+    #[doc(hidden)]
+    pub fn symbols_for(mut self, ue_antennas: usize) -> Result<Symbols, Malformed> {
+        if ue_antennas > 1 {
+            return self.try_into().map(Symbols::OwnReferences);
+        }
+        let starts =
+            Vec::from_iter(std::mem::take(&mut self.subband_starts).into_iter().map(|start| start as usize));
+        let payload = Payload::try_from(self)?;
+        let subcarriers = payload.gain_profile.len();
+        require!(
+            [&[0], &starts[..], &[subcarriers]].concat().is_sorted_by(|a, b| a < b),
+            "subband_starts must ascend, and lie between 0 and {subcarriers}"
+        );
+        Ok(Symbols::SharedReference(payload, starts))
+    }
+
     fn modulation(&self) -> Result<Modulation, Malformed> {
         Modulation::with_bits(self.bits_per_symbol)
             .ok_or_else(|| Malformed(format!("{} bits per symbol: use 2, 4 or 6", self.bits_per_symbol)))
+    }
+}
+
+impl From<Symbols> for v1::Payload {
+    fn from(symbols: Symbols) -> Self {
+        match symbols {
+            Symbols::SharedReference(payload, starts) => Self {
+                subband_starts: starts.into_iter().map(|start| start as u32).collect(),
+                ..payload.into()
+            },
+            Symbols::OwnReferences(payload) => payload.into(),
+        }
     }
 }
 

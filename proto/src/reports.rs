@@ -1,10 +1,41 @@
 //! Between messages and the types of the feedback schemes.
 
-use csiloop_feedback::{Report, SideValues, Terms};
+use csiloop_feedback::{RawSamples, Report, SideValues, Terms};
 use csiloop_phy::Array;
+use csiloop_phy::downlink::MAX_UE_ANTENNAS;
 
 use crate::v1::feedback::Form;
 use crate::{Malformed, limits, require, v1};
+
+impl v1::Attachment {
+    /// Asks for a scheme. Raw samples are asked for in the fields that every UE knows, which are not its terms.
+    #[doc(hidden)]
+    pub fn for_scheme(scheme: &str, terms: &Terms) -> Result<Self, Malformed> {
+        let ue_antennas = if terms.ue_antennas > 1 { terms.ue_antennas as u32 } else { 0 };
+        if scheme != RawSamples::NAME {
+            return Ok(Self {
+                terms: Some(v1::SchemeTerms::new(scheme, terms)),
+                ue_antennas,
+                ..Default::default()
+            });
+        }
+        let quantiser = RawSamples::quantiser_of(terms).map_err(|error| Malformed(error.0))?;
+        Ok(Self { ue_antennas, ..Self::asking_for(quantiser.as_ref()) })
+    }
+}
+
+impl v1::Hello {
+    /// The feature of a UE that follows a `reconfiguration`.
+    #[doc(hidden)]
+    pub const RECONFIGURATION: &str = "reconfiguration";
+
+    /// What this release's UE offers, with these schemes.
+    #[doc(hidden)]
+    pub fn offering(schemes: Vec<String>) -> Self {
+        let (features, most_antennas) = (vec![Self::RECONFIGURATION.to_owned()], MAX_UE_ANTENNAS as u32);
+        Self { schemes, features, most_antennas, revision: Terms::REVISION, ..Default::default() }
+    }
+}
 
 impl v1::SchemeTerms {
     /// The message for a scheme on these terms.

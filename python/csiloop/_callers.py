@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from ._deadline import Deadline
 from ._types import Complex
 
 # A user, or those of a round, and a block.
@@ -44,13 +45,16 @@ class Caller:
         ue_antennas: int,
         report_bits: int | None,
         needs_forecast: bool,
+        deadline: Deadline | None,
     ) -> None:
         self.who, self.instance, self.shape, self.ue_antennas = who, instance, shape, ue_antennas
-        self.report_bits, self.needs_forecast = report_bits, needs_forecast
+        self.report_bits, self.needs_forecast, self.deadline = report_bits, needs_forecast, deadline
 
     def call(self, turn: Turn, method: str, *arguments: object) -> Any:
         # Not `blamed`, since a generator on every call would cost more than the call.
         try:
+            if self.deadline:
+                return self.deadline.call(self.instance, turn[0], lambda: getattr(self.instance, method)(*arguments))
             return getattr(self.instance, method)(*arguments)
         except Exception as error:
             blame(error, self.who, turn)
@@ -135,7 +139,9 @@ class Estimating(Caller):
 class Encoding(Caller):
     gives_booleans: bool | None = None
 
-    def encode(self, turn: Turn, channel: Complex) -> tuple[bytes, int, bool]:
+    def encode(self, turn: Turn, channel: Complex, received: bool | None) -> tuple[bytes, int, bool]:
+        if self.gives_booleans is not None and hasattr(self.instance, "acknowledge"):
+            self.call(turn, "acknowledge", received)
         report = self.call(turn, "encode", channel)
         booleans = not isinstance(report, BYTES)
         if booleans:
@@ -155,6 +161,10 @@ class Encoding(Caller):
 
 
 class Decoding(Caller):
+    def lose(self, turn: Turn) -> None:
+        if hasattr(self.instance, "report_lost"):
+            self.call(turn, "report_lost")
+
     def decode(self, turn: Turn, packed: bytes, bits: int, booleans: bool) -> tuple[Complex, float | None, int | None]:
         report = np.unpackbits(np.frombuffer(packed, np.uint8), count=bits).view(bool) if booleans else packed
         channel, forecast = self.channel(turn, self.call(turn, "decode", report))

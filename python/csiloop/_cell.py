@@ -65,7 +65,7 @@ def run(
     [user, block, subcarrier, antenna]. Progress shows in a terminal or a notebook, unless `progress` says otherwise.
     """
     plug_ins = PlugIns()
-    with replaying(plug_ins.named(settings), out) as named, Call(plug_ins, progress) as call:
+    with replaying(plug_ins.folded(plug_ins.named(settings)), out) as named, Call(plug_ins, progress) as call:
         files = {
             "out": out,
             "save_estimates": save_estimates,

@@ -14,14 +14,11 @@ import numpy as np
 from . import _engine
 from ._jobs import Placing
 from ._keywords import keywords, replaying, scratch, text
-from ._plug_ins import PlugIns
+from ._plug_ins import PlugIn, PlugIns
 from ._types import File, Keywords, Settings
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
-
-# What `compare` tries of a coder that takes `report_bits`. They are those of the scheme `predictive`.
-BUDGETS = (32, 64, 128, 256, 512)
 
 
 class Curves:
@@ -90,7 +87,7 @@ def sweep(
         listed = values if isinstance(values, str) else [plug_ins.value(key, value) for value in values]
         axes.append(("vary", f"{key}={text(key, listed)}"))
     call = Placing(plug_ins, progress, executor, settings.get("channels"))
-    return measure(lambda call, flags: _engine.sweep(call, axes + flags), "sweep.svg", call, named, out)
+    return measure(lambda call, flags: _engine.sweep(call, axes + flags), "sweep.svg", call, plug_ins.folded(named), out)
 
 
 def curve(plug_ins: PlugIns, name: str | None, settings: Mapping[str, Any]) -> tuple[str, list[tuple[str, list[str]]]]:
@@ -99,8 +96,6 @@ def curve(plug_ins: PlugIns, name: str | None, settings: Mapping[str, Any]) -> t
         raise TypeError(f'the curve {name} takes its settings as a dict, such as {{"estimator": Mine}}')
     first = len(plug_ins)
     named, own = plug_ins.named(settings), plug_ins[first:]
-    if any("report_bits" in plug_in.parameters for plug_in in own if plug_in.role == "encoder"):
-        named.setdefault("report_bits", BUDGETS)
     lists = {
         key: value if isinstance(value, list | tuple | range | np.ndarray) else [value] for key, value in named.items()
     }
@@ -129,6 +124,9 @@ def compare(
     plug_ins, shared = PlugIns(), dict[str, Any](settings)
     roles = ("encoder", "decoder", "estimator", "predictor")
     own = given(**{role: shared.pop(role) for role in roles if not isinstance(shared.get(role, ""), str)})
+    # The parameters of a coder among the keywords belong to its curve.
+    keys = [key for role in ("encoder", "decoder") if role in own for key in PlugIn(role, "", own[role]).keys]
+    own |= {key: shared.pop(key) for key in dict.fromkeys(keys) if key in shared}
     wanted: list[tuple[str | None, Mapping[str, Any]]] = [(None, own)] if own else []
     contenders = [curve(plug_ins, *entry) for entry in [*wanted, *(curves or {}).items()]]
     named = shared | given(scenario=scenario, schemes=schemes, at_snr_db=at_snr_db, repeats=repeats)

@@ -14,14 +14,15 @@ def serve(scenario: File | None = None, *, stop: Event | None = None, **settings
     """Runs a base station until Ctrl-C, or until `stop` is set.
 
     The keywords are the flags of `csiloop bs-server`, such as `listen` and `emulator`. `estimator`, `decoder` and
-    `predictor` take classes of your own.
+    `predictor` take classes of your own. Beside a `feedback_scheme`, the decoder serves only the UEs that bring its
+    encoder.
     """
     if "encoder" in settings:
         raise TypeError("an encoder runs in the UEs: give it to attach")
     plug_ins = PlugIns()
     named = plug_ins.named(settings, ends=("decoder",))
     with Call(plug_ins, stop=stop) as call:
-        _engine.serve(call, keywords(named, scenario=scenario))
+        _engine.serve(call, keywords(plug_ins.folded(named), scenario=scenario))
 
 
 def attach(
@@ -41,4 +42,4 @@ def attach(
         if factory is not None:
             plug_ins.add(**{role: factory})
     with Call(plug_ins, stop=stop) as call:
-        _engine.attach(call, keywords({}, **flags))
+        _engine.attach(call, keywords({}, **plug_ins.folded(flags)))

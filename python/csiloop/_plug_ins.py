@@ -1,14 +1,17 @@
 """The plug-ins of one call, and the names that they have in its settings and results."""
 
 import inspect
+import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from . import _engine
 from ._callers import CALLERS, Caller, Turn, blamed
+from ._deadline import Deadline
+from ._keywords import text
 from ._types import Factory
 
 METHODS = {
@@ -18,6 +21,12 @@ METHODS = {
     "predictor": ("predict",),
 }
 DESIGNS = ("orthogonal", "random-phase")
+# What `compare` tries of a coder that takes `report_bits`. They are those of the scheme `predictive`.
+BUDGETS = (32, 64, 128, 256, 512)
+# What a constructor is told if it asks.
+FACTS = ("array", "antennas", "subcarriers", "ue_antennas", "report_bits")
+# The arguments of the package's own functions.
+RESERVED = ("scenario", "out", "overwrite", "progress", "channels", "vary", "metric", "repeats", "executor", "stop")
 
 
 def origin(factory: Factory) -> Any:
@@ -50,6 +59,24 @@ def parameters(factory: Factory) -> dict[str, inspect.Parameter]:
     return {name: parameter for name, parameter in found.items() if name not in bound}
 
 
+def is_own(parameter: inspect.Parameter) -> bool:
+    """Whether a coder's argument becomes a setting: it has a plain default, and a name that is free."""
+    name, is_plain = parameter.name, isinstance(parameter.default, bool | int | float | str | None)
+    is_free = name not in (*FACTS, *RESERVED, *METHODS) and not _engine.is_a_setting(name)
+    return is_plain and is_free and parameter.kind != parameter.POSITIONAL_ONLY and name == name.lower()
+
+
+def typed(value: str, default: object) -> object:
+    """A parameter's value, from its text."""
+    if isinstance(default, str):
+        return value
+    try:
+        found = json.loads(value)
+    except ValueError:
+        return value
+    return float(found) if isinstance(default, float) and isinstance(found, int) else found
+
+
 @dataclass
 class PlugIn:
     """The engine reads the fields, calls `start`, and fills in `calls` and `seconds`."""
@@ -73,6 +100,19 @@ class PlugIn:
             if not isinstance(self.pilots, str) or self.pilots not in DESIGNS:
                 raise ValueError(f"the attribute `pilots` of {self} must be one of {', '.join(DESIGNS)}")
         self.parameters = parameters(self.factory)
+        is_coder, self.deadline = self.role in ("encoder", "decoder"), cast(Deadline | None, None)
+        self.keys = [name for name, parameter in self.parameters.items() if is_coder and is_own(parameter)]
+        self.takes_acknowledgements = hasattr(origin(self.factory), "acknowledge") or not inspect.isclass(
+            origin(self.factory)
+        )
+        grid = getattr(origin(self.factory), "compare_grid", {}) if self.role == "encoder" else {}
+        if not isinstance(grid, Mapping) or not all(key in (*self.keys, "report_bits") for key in grid):
+            raise ValueError(f"compare_grid of {self} must map its constructor's arguments to lists of values")
+        grid = {"report_bits": BUDGETS, **grid} if self.role == "encoder" and "report_bits" in self.parameters else grid
+        self.grid = [(key, [text(key, value) for value in values]) for key, values in grid.items()]
+
+    def set_deadline(self, seconds: float) -> None:
+        self.deadline = Deadline(seconds)
 
     def __str__(self) -> str:
         return f"the {self.role} {title(self.factory)}"
@@ -91,17 +131,13 @@ class PlugIn:
         ue_antennas: int,
         report_bits: int | None,
         needs_forecast: bool,
+        values: dict[str, str],
     ) -> Caller:
         """Makes an instance. Its constructor is told what it asks for."""
         antennas = array[0] * array[1] * array[2]
-        facts = {
-            "array": array,
-            "antennas": antennas,
-            "subcarriers": subcarriers,
-            "ue_antennas": ue_antennas,
-            "report_bits": report_bits,
-        }
-        asked = {name: value for name, value in facts.items() if name in self.parameters and value is not None}
+        facts = zip(FACTS, (array, antennas, subcarriers, ue_antennas, report_bits), strict=True)
+        asked: dict[str, object] = {name: value for name, value in facts if name in self.parameters and value is not None}
+        asked |= {key: typed(values[key], self.parameters[key].default) for key in self.keys if key in values}
         if report_bits is None and (open_ := self.parameters.get("report_bits")) and open_.default is open_.empty:
             raise ValueError(f"{self} takes report_bits, which is not set: give report_bits=")
         with blamed(str(self), turn):
@@ -109,7 +145,7 @@ class PlugIn:
         if not self.has_method(instance):
             raise TypeError(f"{self} has no method {' or '.join(METHODS[self.role])}")
         return CALLERS[self.role](
-            str(self), instance, (subcarriers, antennas), ue_antennas, report_bits, needs_forecast
+            str(self), instance, (subcarriers, antennas), ue_antennas, report_bits, needs_forecast, self.deadline
         )
 
 
@@ -138,6 +174,16 @@ class PlugIns(list[PlugIn]):
         coder = {end: settings[end] for end in ends if settings.get(end) is not None}
         if coder and len(coder) < len(ends):
             raise TypeError("encoder and decoder go together: give both")
-        if coder and "feedback_scheme" in named:
+        # A base station can keep a decoder for the UEs that ask for it, beside another scheme for the rest.
+        if coder and "feedback_scheme" in named and "encoder" in ends:
             raise ValueError(f"{' and '.join(ends)} and feedback_scheme exclude each other: leave out feedback_scheme")
-        return named | ({"feedback_scheme": self.add(**coder)} if coder else {})
+        return ({"feedback_scheme": self.add(**coder)} if coder else {}) | named
+
+    def folded(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """The settings, with the plug-ins' own parameters in `scheme_parameters`, which the engine's parser knows."""
+        own = {key: value for key, value in settings.items() if any(key in plug_in.keys for plug_in in self)}
+        listed = [f"{key}={text(key, value)}" for key, value in own.items()]
+        folded = {key: value for key, value in settings.items() if key not in own}
+        if listed:
+            folded["scheme_parameters"] = ",".join([settings.get("scheme_parameters") or "", *listed])
+        return folded

@@ -85,6 +85,10 @@ class Settings(TypedDict, total=False):
     feedback_scheme: str
     report_bits: int | None
     report_period: int
+    report_loss: float
+    scheme_parameters: str | None
+    second_layer_weight: float | None
+    wideband_pmi: bool | None
     codebook_combination: int | None
     subband_subcarriers: int
     pmi_per_subband: int

@@ -65,9 +65,11 @@ fn attend(session: &Session, inbox: Receiver<Event>) {
             Ok(Event::Progress(started, its_unit)) => (bar, unit) = (started, its_unit),
             Ok(Event::Jobs(jobs)) => {
                 for (job, number) in jobs.into_iter().zip(&mut numbers) {
-                    let cell = &job.scenario.cell;
-                    let parts =
-                        [cell.estimator_name(), &cell.feedback_scheme, &cell.predictor].map(String::from);
+                    let variants = job.scenario.cell.variants().unwrap_or_default();
+                    let names = variants
+                        .iter()
+                        .flat_map(|own| [own.estimator_name(), &own.feedback_scheme, &own.predictor]);
+                    let parts = Vec::from_iter(names.map(String::from));
                     new.push((number, job.scenario.to_toml(), parts));
                     open.insert(number, job);
                 }

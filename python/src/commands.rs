@@ -9,7 +9,7 @@ use csiloop_channel_emulator::Source;
 use csiloop_experiments::{
     CompareOptions, Contender, EstimateOptions, LocalCell, Outcome, PilotsOptions, SweepOptions,
 };
-use csiloop_scenarios::{BASE_STATION, EVERYTHING, Scenario, ScenarioArgs};
+use csiloop_scenarios::{BASE_STATION, CellSettings, EVERYTHING, Scenario, ScenarioArgs};
 use csiloop_service::{BadInput, keep_live_workers};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
@@ -31,8 +31,12 @@ pub fn cell_session<Options: Args, const FLAGS: u8>(
     call: &Bound<PyAny>,
     keywords: &Keywords,
 ) -> PyResult<Session> {
+    Session::new(call, settings_of::<Options, FLAGS>(keywords)?.and_then(|cell| cell.slots))
+}
+
+fn settings_of<Options: Args, const FLAGS: u8>(keywords: &Keywords) -> PyResult<Option<CellSettings>> {
     let arguments = ScenarioArgs::<FLAGS>::from_arg_matches(&matches::<Options>(keywords)?).ok();
-    Session::new(call, quietly(|| arguments?.load().ok()?.cell.slots))
+    Ok(quietly(|| Some(arguments?.load().ok()?.cell)))
 }
 
 /// The rows come third, as a JSON array.
@@ -113,6 +117,11 @@ pub fn pilots(py: Python, call: &Bound<PyAny>, keywords: Keywords) -> PyResult<(
 pub fn serve(py: Python, call: &Bound<PyAny>, keywords: Keywords) -> PyResult<()> {
     let options = parse::<csiloop_bs_server::Options>(&keywords)?;
     let session = cell_session::<csiloop_bs_server::Options, BASE_STATION>(call, &keywords)?;
+    if let Some(cell) = settings_of::<csiloop_bs_server::Options, BASE_STATION>(&keywords)? {
+        for plug_in in call.getattr("plug_ins")?.try_iter()? {
+            plug_in?.call_method1("set_deadline", (cell.deadline_ms / 1e3,))?;
+        }
+    }
     in_background(py, &session, |_| block_on(&session, options.run(session.failure.stop.clone())))
 }
 

@@ -14,6 +14,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use csiloop_scenarios::{EVERYTHING, ScenarioArgs};
 use csiloop_service::Identity;
 use pyo3::prelude::*;
 
@@ -41,6 +42,12 @@ fn built_in_names() -> Vec<String> {
     csiloop_csi::parts::registered_names()
 }
 
+/// Whether a key is a setting's, so that no plug-in can have it for a parameter.
+#[pyfunction]
+fn is_a_setting(key: &str) -> bool {
+    ScenarioArgs::<EVERYTHING>::takes(key)
+}
+
 #[pymodule(name = "_engine")]
 mod engine {
     use pyo3::prelude::*;
@@ -49,7 +56,7 @@ mod engine {
     use super::{
         built_in_names, command,
         commands::{attach, compare, estimate, pilots, run, serve, summary_of, sweep},
-        declare,
+        declare, is_a_setting,
         logs::take_logs,
         training::{Channels, Observations},
     };

@@ -135,8 +135,8 @@ impl Scenario {
     fn add_entry<'a>(&mut self, kind: &str, entry: &'a Value) -> Result<(), Problem<'a>> {
         let table = entry.as_table().ok_or((None, format!("write each {kind} under its own [[{kind}]]")))?;
         match kind {
-            "group" => self.groups.push(Group::parse(table, &[])?),
-            _ => self.events.push(Event::parse(table)?),
+            "group" => self.add_group(Group::parse(table, &[])?),
+            _ => self.add_event(Event::parse(table)?),
         }
         Ok(())
     }

@@ -1,13 +1,17 @@
 //! The scenario on the command line: its name, and a flag and a variable for every setting.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches, value_parser};
+use csiloop_feedback::{Parameter, Values};
 use toml::Table;
 
 use crate::keys::{GUESSES, Key, Section};
 use crate::{
     CellSettings, NetworkSettings, ReplaySettings, RunSettings, Scenario, ScenarioError, UserSettings,
+    parameters,
 };
 
 /// The flags of the settings that the base station owns.
@@ -22,6 +26,10 @@ pub const EVERYTHING: u8 = 2;
 pub struct ScenarioArgs<const FLAGS: u8> {
     source: Option<PathBuf>,
     overrides: Vec<(&'static str, String)>,
+    /// Whether the command sets the feedback scheme by itself.
+    varies_schemes: bool,
+    /// A sweep loads the scenario for each of its points, and should not repeat a warning.
+    warned: Arc<Mutex<BTreeSet<String>>>,
 }
 
 impl<const FLAGS: u8> ScenarioArgs<FLAGS> {
@@ -49,18 +57,7 @@ impl<const FLAGS: u8> ScenarioArgs<FLAGS> {
         };
         overrides().try_for_each(|(name, text)| scenario.set(name, text))?;
         scenario.cell.check()?;
-        if FLAGS == EVERYTHING
-            && !given("users")
-            && let Some((named, users)) = scenario.user_beyond_the_run()
-        {
-            tracing::warn!("the scenario names user {named}, but its {users} users are numbered from 0");
-        }
-        if given("snr_db") && scenario.replay.noise_floor_db.is_some() {
-            tracing::warn!("snr_db has no effect beside noise_floor_db");
-        }
-        if given("quantiser") && scenario.cell.feedback_bits.is_none() {
-            tracing::warn!("quantiser has no effect without feedback_bits");
-        }
+        self.warn(&scenario, given);
         if let Some(file) = &mut scenario.replay.channel_file {
             *file = std::path::absolute(&file).unwrap_or_else(|_| file.clone());
             if file.to_str().is_none() {
@@ -71,6 +68,72 @@ impl<const FLAGS: u8> ScenarioArgs<FLAGS> {
             }
         }
         Ok(scenario)
+    }
+
+    /// Warns of settings that do not do what they say.
+    fn warn(&self, scenario: &Scenario, given: impl Fn(&str) -> bool) {
+        let (cell, mut warnings) = (&scenario.cell, Vec::new());
+        if FLAGS == EVERYTHING
+            && !given("users")
+            && let Some((named, users)) = scenario.user_beyond_the_run()
+        {
+            warnings
+                .push(format!("the scenario names user {named}, but its {users} users are numbered from 0"));
+        }
+        if given("snr_db") && scenario.replay.noise_floor_db.is_some() {
+            warnings.push("snr_db has no effect beside noise_floor_db".to_owned());
+        }
+        if given("quantiser") && cell.feedback_bits.is_none() {
+            warnings.push("quantiser has no effect without feedback_bits".to_owned());
+        }
+        if FLAGS != EMULATOR && !self.varies_schemes {
+            // A built-in scenario has settings for its own scheme, which nobody has asked to keep.
+            let is_own_file = self.source.as_deref().is_some_and(Path::is_file);
+            for (key, schemes) in cell
+                .ignored_keys()
+                .into_iter()
+                .filter(|(key, _)| is_own_file || given(key) || given(parameters::ALL))
+            {
+                let schemes = Vec::from_iter(schemes).join(" or ");
+                let budget =
+                    if cell.report_bits.is_some() && key != "report_bits" { " with report_bits" } else { "" };
+                warnings.push(format!(
+                    "{} has no effect under {}{budget}",
+                    key.escape_debug(),
+                    schemes.escape_debug()
+                ));
+            }
+        }
+        if let Some((asked, fair)) = cell.sample_every.map(|asked| (asked, cell.sampling_period(None)))
+            && asked != fair
+        {
+            warnings.push(format!(
+                "sample_every is raised from {asked} to {fair}, so that the scored blocks do not keep step with the \
+                 reports or the cycle"
+            ));
+        }
+        let mut warned = self.warned.lock().expect("no holder panics");
+        for warning in warnings.into_iter().filter(|warning| warned.insert(warning.clone())) {
+            tracing::warn!("{warning}");
+        }
+    }
+
+    /// For a command that runs every scheme, so that no scheme's setting is in vain.
+    #[doc(hidden)]
+    pub fn vary_schemes(&mut self) {
+        self.varies_schemes = true;
+    }
+
+    /// The keys that a flag or a variable gave.
+    #[doc(hidden)]
+    pub fn given(&self) -> impl Iterator<Item = &'static str> {
+        self.overrides.iter().map(|(name, _)| *name)
+    }
+
+    /// Whether one of its flags sets this key.
+    #[doc(hidden)]
+    pub fn takes(key: &str) -> bool {
+        Self::flags().any(|(_, known, _)| known.name == key)
     }
 
     /// Starts from this built-in scenario if none was named.
@@ -90,7 +153,25 @@ impl<const FLAGS: u8> ScenarioArgs<FLAGS> {
         self.overrides.iter().any(|(name, _)| *name == key)
     }
 
-    fn flags() -> impl Iterator<Item = (&'static str, &'static Key, Table)> {
+    /// The schemes' own parameters, each key once.
+    fn declared() -> Vec<Key> {
+        let mut keys: Vec<Key> = Vec::new();
+        for Parameter { key: name, values, help } in parameters::declared() {
+            let value_name = match values {
+                Values::Whole(_) => "N",
+                Values::Real(_) => "X",
+                Values::Flag => "BOOL",
+                _ => "TEXT",
+            };
+            if Scenario::keys().all(|known| known.name != name) && keys.iter().all(|known| known.name != name)
+            {
+                keys.push(Key { name, value_name, help });
+            }
+        }
+        keys
+    }
+
+    fn flags() -> impl Iterator<Item = (&'static str, Key, Table)> {
         let sections = [
             ("Run", RunSettings::KEYS, RunSettings::default().table()),
             ("Channel", UserSettings::KEYS, UserSettings::default().table()),
@@ -108,8 +189,9 @@ impl<const FLAGS: u8> ScenarioArgs<FLAGS> {
         };
         (sections.into_iter())
             .flat_map(|(heading, keys, defaults)| {
-                keys.iter().map(move |key| (heading, key, defaults.clone()))
+                keys.iter().map(move |key| (heading, *key, defaults.clone()))
             })
+            .chain(Self::declared().into_iter().map(|key| ("Base station", key, Table::new())))
             .filter(move |(heading, key, _)| taken(heading, key.name))
     }
 }
@@ -161,11 +243,12 @@ impl<const FLAGS: u8> FromArgMatches for ScenarioArgs<FLAGS> {
         // An unset variable in a Compose file arrives as an empty one.
         let source = matches.get_one::<std::ffi::OsString>("scenario").filter(|source| !source.is_empty());
         let given = |name: &'static str| {
-            Some((name, matches.get_one::<String>(name).filter(|text| !text.is_empty())?.clone()))
+            Some((name, matches.try_get_one::<String>(name).ok()?.filter(|text| !text.is_empty())?.clone()))
         };
         Ok(Self {
             source: source.map(|source| Path::new(source).to_owned()),
             overrides: Self::flags().filter_map(|(_, key, _)| given(key.name)).collect(),
+            ..Self::default()
         })
     }
 

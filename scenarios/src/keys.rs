@@ -5,6 +5,7 @@ use toml::{Table, Value};
 
 use crate::typography::plain_character;
 
+#[derive(Clone, Copy)]
 pub(crate) struct Key {
     pub name: &'static str,
     pub value_name: &'static str,

@@ -3,11 +3,14 @@
 //! Each setting has one name. `snr_db` in a file is `--snr-db` on the command line, and
 //! `CSILOOP_SNR_DB` in the environment.
 
+mod feedback;
 mod file;
 mod flags;
 mod given;
 mod keys;
 mod network;
+mod parameters;
+mod sampling;
 mod script;
 mod settings;
 mod typography;
@@ -15,6 +18,7 @@ mod values;
 
 pub use flags::{BASE_STATION, EMULATOR, EVERYTHING, ScenarioArgs, scenario_help};
 pub use network::{BuildingModel, NetworkSettings};
+pub use parameters::SchemeParameters;
 pub use script::{Action, Epoch, Event, Group};
 pub use settings::{CellSettings, Pace, ReplaySettings, RunSettings, Support, TrackingPower, UserSettings};
 pub use values::{Sparsity, UserSet};
@@ -41,9 +45,9 @@ pub struct Scenario {
     pub user: UserSettings,
     /// The array's elements, and the network around the cell.
     pub network: NetworkSettings,
-    /// Settings for some of the users. Later groups win.
+    /// Channel settings for some of the users. Later groups win. Those of their feedback are in `cell`.
     pub groups: Vec<Group>,
-    /// Changes from a block on.
+    /// Changes of channels from a block on.
     pub events: Vec<Event>,
 }
 
@@ -67,7 +71,11 @@ impl Scenario {
             .or_else(|| self.network.set(name, value))
             .or_else(|| self.user.give(name, value))
             .unwrap_or_else(|| {
-                Err(keys::unknown(name, Self::keys().map(|key| key.name).chain(["group", "event"])))
+                let declared = parameters::declared().into_iter().map(|parameter| parameter.key);
+                Err(keys::unknown(
+                    name,
+                    Self::keys().map(|key| key.name).chain(declared).chain(["group", "event"]),
+                ))
             })
     }
 
@@ -76,11 +84,22 @@ impl Scenario {
     pub fn set(&mut self, key: &str, text: &str) -> Result<(), ScenarioError> {
         let name = keys::canonical(key);
         self.set_value(&name, &Value::String(text.to_owned())).map_err(ScenarioError)?;
-        self.groups.iter_mut().for_each(|group| group.forget(&name));
+        self.groups.iter_mut().chain(&mut self.cell.script.groups).for_each(|group| group.forget(&name));
         if name == "channel" {
             self.replay.channel_file = None;
         }
         Ok(())
+    }
+
+    /// Gives these settings of the base station their defaults, for every user and at all times.
+    #[doc(hidden)]
+    pub fn reset_feedback(&mut self, keys: &[&str]) {
+        let defaults = CellSettings::default().texts();
+        for key in keys {
+            // A key that is no setting is refused where a value is given to it.
+            let _ = self.set(key, defaults.get(*key).map_or("none", String::as_str));
+            self.cell.script.events.iter_mut().for_each(|event| event.group.forget(key));
+        }
     }
 
     /// The text of a scenario file with every setting spelt out that bears on its models.
@@ -92,13 +111,7 @@ impl Scenario {
                 .into_iter()
                 .flatten(),
         );
-        let groups: Vec<Value> = self.groups.iter().map(Group::to_value).collect();
-        let events: Vec<Value> = self.events.iter().map(Event::to_value).collect();
-        for (name, entries) in [("group", groups), ("event", events)] {
-            if !entries.is_empty() {
-                table.insert(name.to_owned(), Value::Array(entries));
-            }
-        }
-        table.to_string()
+        let groups = self.groups.iter().chain(&self.cell.script.groups);
+        script::with_script(table, groups, self.events.iter().chain(self.cell.events()))
     }
 }

@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
 
+use crate::feedback::per_user_keys;
 use crate::keys::{self, Section, convert};
-use crate::{Scenario, UserSet, UserSettings};
+use crate::{CellSettings, Scenario, SchemeParameters, UserSet, UserSettings, parameters};
 
 /// A `[[group]]`: settings for some users.
 #[derive(Clone, Debug, PartialEq)]
@@ -68,26 +69,31 @@ fn take<'a, T: serde::de::DeserializeOwned>(
 impl Group {
     /// `others` are keys that the caller reads.
     pub(crate) fn parse<'a>(table: &'a Table, others: &[&'static str]) -> Result<Self, Problem<'a>> {
-        let mut changes = Table::new();
+        let (mut changes, mut own) = (Table::new(), SchemeParameters::default());
         for (key, value) in table {
-            let name = keys::canonical(key);
-            if !["users", "user"].iter().chain(others).any(|other| *other == name) {
-                let valid = UserSettings::KEYS
-                    .iter()
-                    .map(|key| key.name)
-                    .chain(others.iter().copied())
-                    .chain(["users"]);
-                let misplaced = || match Scenario::keys().any(|key| key.name == name) {
-                    true => format!(
-                        "`{name}` is a setting of the whole cell: move it above the first [[group]] or [[event]]"
-                    ),
-                    false => keys::unknown(key, valid),
-                };
-                (UserSettings::default().give(&name, value).unwrap_or_else(|| Err(misplaced())))
-                    .map_err(|error| (Some(key.as_str()), error))?;
+            let (name, blame) = (keys::canonical(key), |error| (Some(key.as_str()), error));
+            if ["users", "user"].iter().chain(others).any(|other| *other == name) {
+                continue;
+            }
+            let valid = UserSettings::KEYS.iter().map(|key| key.name).chain(per_user_keys());
+            if name == parameters::ALL {
+                own.0.extend(convert::<SchemeParameters>(&name, value, None).map_err(blame)?.0);
+            } else if valid.clone().any(|known| known == name) {
+                let set = UserSettings::default().give(&name, value);
+                set.or_else(|| CellSettings::default().set_named(&name, value)).transpose().map_err(blame)?;
                 changes.insert(name, value.clone());
+            } else if Scenario::keys().any(|key| key.name == name) {
+                return Err(blame(format!(
+                    "`{name}` is a setting of the whole cell: move it above the first [[group]] or [[event]]"
+                )));
+            } else {
+                let unknown =
+                    || Err(keys::unknown(key, valid.chain(others.iter().copied()).chain(["users"])));
+                let text = parameters::checked(&name, value).unwrap_or_else(unknown).map_err(blame)?;
+                own.0.insert(name, text);
             }
         }
+        changes.extend((!own.0.is_empty()).then(|| (parameters::ALL.to_owned(), String::from(own).into())));
         let users = take(table, &["users", "user"], None)?;
         Ok(Self {
             users: users.ok_or((None, "say whom this is for, such as users = [0, 1]".to_owned()))?,
@@ -107,14 +113,28 @@ impl Group {
 
     pub(crate) fn forget(&mut self, name: &str) {
         self.changes.remove(name);
+        if let Some(Value::String(all)) = self.changes.get_mut(parameters::ALL) {
+            let mut own = SchemeParameters::try_from(all.clone()).expect("`parse` wrote them");
+            own.0.remove(name);
+            *all = own.into();
+        }
+    }
+
+    pub(crate) fn changes(&self) -> impl Iterator<Item = (&String, &Value)> {
+        self.changes.iter()
+    }
+
+    /// Takes out what it changes of its users' feedback, if anything.
+    fn split_off_feedback(&mut self) -> Option<Self> {
+        let is_feedback = |(name, _): &(String, Value)| per_user_keys().any(|key| key == name);
+        let (changes, rest): (Table, Table) =
+            std::mem::take(&mut self.changes).into_iter().partition(is_feedback);
+        self.changes = rest;
+        (!changes.is_empty()).then(|| Self { users: self.users.clone(), changes })
     }
 
     fn table(&self) -> Table {
         [("users".to_owned(), self.users.clone().into())].into_iter().chain(self.changes.clone()).collect()
-    }
-
-    pub(crate) fn to_value(&self) -> Value {
-        self.table().into()
     }
 }
 
@@ -130,7 +150,7 @@ impl Event {
         Ok(Self { block, action, group })
     }
 
-    pub(crate) fn to_value(&self) -> Value {
+    fn to_value(&self) -> Value {
         let mut table = Table::from_iter([("block".to_owned(), Value::Integer(self.block as i64))]);
         table.extend(
             self.action.and_then(|action| Some(("action".to_owned(), Value::try_from(action).ok()?))),
@@ -152,11 +172,46 @@ impl std::fmt::Display for Event {
     }
 }
 
+/// The text of a scenario file with these settings, groups and events.
+pub(crate) fn with_script<'a>(
+    mut table: Table,
+    groups: impl Iterator<Item = &'a Group>,
+    events: impl Iterator<Item = &'a Event>,
+) -> String {
+    let groups: Vec<Value> = groups.map(|group| group.table().into()).collect();
+    let events = events.filter(|event| event.action.is_some() || !event.group.changes.is_empty());
+    for (name, entries) in [("group", groups), ("event", events.map(Event::to_value).collect())] {
+        if !entries.is_empty() {
+            table.insert(name.to_owned(), Value::Array(entries));
+        }
+    }
+    table.to_string()
+}
+
 impl Scenario {
+    /// Gives the base station what the group changes of feedback, and the emulator the rest.
+    pub(crate) fn add_group(&mut self, mut group: Group) {
+        let feedback = group.split_off_feedback();
+        self.groups.extend((feedback.is_none() || !group.changes.is_empty()).then_some(group));
+        self.cell.script.groups.extend(feedback);
+    }
+
+    /// The same for an event.
+    pub(crate) fn add_event(&mut self, mut event: Event) {
+        if let Some(group) = event.group.split_off_feedback() {
+            let events = &mut self.cell.script.events;
+            let place = events.partition_point(|earlier| earlier.block <= event.block);
+            events.insert(place, Event { block: event.block, action: None, group });
+        }
+        self.events.extend((event.action.is_some() || !event.group.changes.is_empty()).then_some(event));
+    }
+
     /// The highest user that a group or event names, and the run's users, if that one is not among them.
     pub(crate) fn user_beyond_the_run(&self) -> Option<(usize, usize)> {
         let groups = self.groups.iter().chain(self.events.iter().map(|event| &event.group));
-        let last = groups.flat_map(|group| group.users.boundaries()).max()? as usize - 1;
+        let last = groups.chain(self.cell.all_groups()).flat_map(|group| group.users.boundaries()).max()?
+            as usize
+            - 1;
         self.run.users.filter(|&users| last >= users).map(|users| (last, users))
     }
 

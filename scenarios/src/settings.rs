@@ -6,10 +6,12 @@ use csiloop_phy::downlink::{Modulation, Precoding};
 use csiloop_phy::{Array, Estimator, Goal, Quantisation, Quantiser, Thresholds, from_db};
 use serde::{Deserialize, Serialize};
 
-use crate::ScenarioError;
+use crate::feedback::Script;
 use crate::given::Given;
 use crate::keys::{Section, section};
+use crate::script::with_script;
 use crate::values::Sparsity;
+use crate::{ScenarioError, SchemeParameters};
 
 /// How blocks follow each other.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -162,6 +164,10 @@ section! {
         report_bits: Option<u64> = None, "N" in 32..=1_000_000;
         /// Send pilots and a report in every Nth block
         report_period: u64 = 1, "N" in 1..=1000;
+        /// The probability that the uplink loses a report
+        report_loss: f64 = 0.0, "P" in 0..=1;
+        /// Parameters of a scheme that this program may not have, such as `beams=4, weight=0.5`
+        scheme_parameters: Option<SchemeParameters> = None, "LIST";
         /// eType-II's paramCombination [default: 6]
         codebook_combination: Option<u32> = None, "N" in 1..=8;
         /// Pilot subcarriers in a subband, for the codebooks and for subband_sgcs
@@ -210,12 +216,14 @@ section! {
         data_subcarriers: usize = 16, "N" in 1..=4096;
         /// The sample of the data slots that is simulated, after the reference slot
         data_slots: usize = 4, "N" in 1..=255;
-        /// Simulate data in every Nth block, and score those [default: 1. At the realtime pace, a tenth of a
+        /// Simulate data in every Nth block, and score those. N is raised until it shares no factor with the report
+        /// period [default: 1. At the realtime pace, a tenth of a
         /// run's blocks up to 512, or 128 without an end]
         sample_every: Option<u64> = None, "N" in 1..=1_000_000;
     }
     private {
         other_estimator: String,
+        script: Script,
     }
 }
 
@@ -249,15 +257,6 @@ impl CellSettings {
             listed.map_or((Estimator::Other, name), |known| (known, String::new()));
     }
 
-    /// [`Section::set`], for any estimator's name.
-    pub(crate) fn set_named(&mut self, name: &str, value: &toml::Value) -> Option<Result<(), String>> {
-        match value.as_str().filter(|_| name == "estimator") {
-            Some(estimator) => self.set_estimator(estimator),
-            None => return self.set(name, value),
-        }
-        Some(Ok(()))
-    }
-
     /// [`Section::table`], with any estimator's name.
     pub(crate) fn named_table(&self) -> toml::Table {
         let mut table = self.table();
@@ -267,6 +266,10 @@ impl CellSettings {
 
     /// Checks what no single setting shows.
     pub fn check(&self) -> Result<(), ScenarioError> {
+        self.variants()?.iter().try_for_each(Self::check_slots)
+    }
+
+    fn check_slots(&self) -> Result<(), ScenarioError> {
         let fit = |name: &str, slots: Option<usize>, limit_name: &str, limit: usize| match slots {
             Some(slots) if slots > limit => Err(ScenarioError(format!(
                 "{name} is {slots}, but {limit_name} is {limit}: lower the one or raise the other"
@@ -299,25 +302,9 @@ impl CellSettings {
         self.max_slots.unwrap_or(self.block_slots.min(256))
     }
 
-    /// Every how many blocks data is simulated, in a run of `blocks` or an endless one. At the realtime
-    /// pace the default shares no factor with the cycle, so that the sample sees acquisition and
-    /// tracking in their true proportion.
-    pub fn sampling_period(&self, blocks: Option<u64>) -> u64 {
-        let cycle = u64::from(self.cycle_blocks) * self.report_period;
-        let coprime = |period: &u64| {
-            (2..=*period).all(|factor| !(period.is_multiple_of(factor) && cycle.is_multiple_of(factor)))
-        };
-        let least = if self.pace == Some(Pace::Realtime) {
-            blocks.map_or(128, |blocks| (blocks / 10).clamp(1, 512))
-        } else {
-            1
-        };
-        self.sample_every.or_else(|| (least..).find(coprime)).unwrap_or(1)
-    }
-
     /// The text of a scenario file with these settings, and nothing about the channels.
     pub fn to_toml(&self) -> String {
-        self.named_table().to_string()
+        with_script(self.named_table(), self.script.groups.iter(), self.script.events.iter())
     }
 
     /// What the UEs quantise their feedback with, if they do.

@@ -4,6 +4,7 @@ use std::convert::Infallible;
 use std::pin::Pin;
 use std::sync::{Arc, OnceLock};
 
+use csiloop_csi::LocalParts;
 use csiloop_proto::limits::MESSAGE_BYTES;
 use csiloop_proto::v1::air_client::AirClient;
 use csiloop_proto::v1::uplink_client::UplinkClient;
@@ -31,6 +32,9 @@ pub struct Host {
     sharing: Shutdown,
     attached: Gauge,
     failures: Counter,
+    /// What its UEs ask for.
+    scheme: Option<String>,
+    parameters: Vec<(String, String)>,
 }
 
 /// Counts a UE as attached for as long as it lives.
@@ -52,7 +56,15 @@ impl Host {
             sharing: Shutdown::new(),
             attached: Gauge::default(),
             failures: Counter::default(),
+            scheme: None,
+            parameters: Vec::new(),
         })
+    }
+
+    /// Lets its UEs ask for a feedback scheme, and for settings of it as keys and values, in place of those
+    /// that the base station's scenario gives them.
+    pub fn asking_for(self, scheme: Option<String>, parameters: Vec<(String, String)>) -> Self {
+        Self { scheme, parameters, ..self }
     }
 
     /// The calls that failed, by the name of their gRPC status.
@@ -84,9 +96,15 @@ impl Host {
     }
 
     async fn stay_attached(self: Arc<Self>, name: String, user: Option<u32>) -> Infallible {
-        let (number, schemes) = (user.map(hello::Number::RequiredUser), csiloop_csi::parts::scheme_names());
-        let most_antennas = csiloop_phy::downlink::MAX_UE_ANTENNAS as u32;
-        let mut hello = v1::Hello { name, number, keep_namesake: false, schemes, most_antennas };
+        // A coder that only this host has was brought to be used.
+        let own = LocalParts::scheme_names().into_iter().next().map(hello::Scheme::PreferredScheme);
+        let mut hello = v1::Hello {
+            name,
+            number: user.map(hello::Number::RequiredUser),
+            scheme: self.scheme.clone().map(hello::Scheme::RequiredScheme).or(own),
+            parameters: self.parameters.iter().cloned().collect(),
+            ..v1::Hello::offering(csiloop_csi::parts::scheme_names())
+        };
         let mut failures = 0;
         loop {
             let Err(status) = self.attach(&mut hello, &mut failures).await;

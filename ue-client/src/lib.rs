@@ -11,6 +11,7 @@ use std::sync::Arc;
 
 use clap::Args;
 use csiloop_proto::limits;
+use csiloop_scenarios::{CellSettings, SchemeParameters};
 use csiloop_service::{
     Address, BadInput, CellAddresses, ConnectOptions, ListenOptions, Listener, Shutdown, metrics_route,
 };
@@ -33,6 +34,15 @@ pub struct Options {
     /// The first UE's user number, which picks its channel [default: the lowest free one]
     #[arg(long, env = "CSILOOP_FIRST_USER", value_name = "N", value_parser = clap::value_parser!(u32).range(0..4096))]
     first_user: Option<u32>,
+    /// The feedback scheme to ask for [default: the one that the base station's scenario gives the user]
+    #[arg(long, env = "CSILOOP_FEEDBACK_SCHEME", value_name = "NAME")]
+    feedback_scheme: Option<String>,
+    /// The most bits in a report, under a scheme that has a budget [default: the base station's]
+    #[arg(long, env = "CSILOOP_REPORT_BITS", value_name = "N")]
+    report_bits: Option<String>,
+    /// Further settings of the scheme, such as `codebook_combination=3, csi_rs_density=0.5`
+    #[arg(long, env = "CSILOOP_SCHEME_PARAMETERS", value_name = "LIST")]
+    scheme_parameters: Option<String>,
     /// Serve health and metrics here [default: nowhere]
     #[arg(long, env = "CSILOOP_LISTEN", value_name = "ADDR")]
     listen: Option<Address>,
@@ -42,16 +52,35 @@ pub struct Options {
     access: ListenOptions,
 }
 
+/// A scheme, and settings as keys and values.
+type Request = (Option<String>, Vec<(String, String)>);
+
 impl Options {
+    /// What the UEs ask for. An unset variable in a Compose file arrives as an empty one.
+    fn request(&self) -> anyhow::Result<Request> {
+        let given = |text: &Option<String>| text.clone().filter(|text| !text.is_empty());
+        let scheme =
+            given(&self.feedback_scheme).map(|name| csiloop_csi::parts::declaration(&name)).transpose()?;
+        let listed = SchemeParameters::try_from(given(&self.scheme_parameters).unwrap_or_default());
+        let mut parameters =
+            Vec::from_iter(listed.map_err(|cure| anyhow::anyhow!("--scheme-parameters: {cure}"))?.0);
+        parameters.extend(given(&self.report_bits).map(|bits| ("report_bits".to_owned(), bits)));
+        CellSettings::default().of_user(0, &parameters)?;
+        Ok((scheme.map(|(name, _)| name), parameters))
+    }
+
     /// Runs until `shutdown`.
     pub async fn run(self, shutdown: Shutdown) -> anyhow::Result<()> {
+        let (scheme, parameters) = self.request().map_err(BadInput::wrap)?;
         let stem = self.name.unwrap_or_else(|| {
             format!("{}-{}", gethostname::gethostname().to_string_lossy(), std::process::id())
         });
         let name = |index: u32| if self.count == 1 { stem.clone() } else { format!("{stem}-{index}") };
         limits::check_name(&name(self.count - 1)).map_err(BadInput::wrap)?;
 
-        let host = Arc::new(Host::new(&self.cell.bs, &self.cell.emulator, &self.connect)?);
+        let host = Arc::new(
+            Host::new(&self.cell.bs, &self.cell.emulator, &self.connect)?.asking_for(scheme, parameters),
+        );
         let mut ues = JoinSet::new();
         for index in 0..self.count {
             ues.spawn(host.clone().run_ue(name(index), self.first_user.map(|first| first + index)));

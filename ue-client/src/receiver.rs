@@ -1,10 +1,11 @@
 //! A UE's answer to each reception.
 
 use std::fmt;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 
+use csiloop_csi::LocalParts;
 use csiloop_feedback::{Burst, Encoder, FeedbackScheme, RawSamples};
-use csiloop_phy::downlink::{ErrorCount, LayeredPayload, Payload};
+use csiloop_phy::downlink::ErrorCount;
 use csiloop_phy::{Noise, Samples};
 use csiloop_proto::samples::{self, SAMPLE_BYTES};
 use csiloop_proto::v1::{self, reception, uplink_message};
@@ -14,18 +15,42 @@ use csiloop_proto::{Malformed, limits, require};
 #[derive(Clone)]
 pub struct Receiver {
     end: Arc<Mutex<End>>,
-    /// The subcarriers and slots of a burst, where the scheme dictates them.
-    shape: Option<(usize, usize)>,
     antennas: usize,
     user: u32,
 }
 
+/// The UE's end of its scheme.
 struct End {
+    /// What asked for it, without user number and ticket.
+    attachment: v1::Attachment,
+    scheme: Arc<dyn FeedbackScheme>,
     encoder: Box<dyn Encoder>,
+    /// Whether the scheme exists only on the threads that have this one's parts.
+    is_local: bool,
     /// As it was last measured.
     noise_power: f64,
-    /// Kept, so that the other UEs of this process share it.
-    _scheme: Arc<dyn FeedbackScheme>,
+}
+
+impl End {
+    fn new(attachment: &v1::Attachment, antennas: usize) -> Result<Self, Malformed> {
+        let of_terms = attachment.terms.as_ref().map_or(attachment.ue_antennas, |terms| terms.ue_antennas);
+        require!(
+            of_terms.max(1) as usize == antennas,
+            "the attachment gives the UE {antennas} antennas, and its scheme another number"
+        );
+        let scheme = match &attachment.terms {
+            Some(terms) => csiloop_csi::parts::scheme(&terms.scheme, &terms.checked()?)
+                .map_err(|error| Malformed(error.0))?,
+            None => Arc::new(RawSamples::new(attachment.quantiser()?, antennas)),
+        };
+        Ok(Self {
+            attachment: v1::Attachment { user: 0, ticket: 0, ..attachment.clone() },
+            is_local: attachment.terms.as_ref().is_some_and(|terms| LocalParts::has_scheme(&terms.scheme)),
+            encoder: scheme.encoder(),
+            scheme,
+            noise_power: 0.0,
+        })
+    }
 }
 
 impl fmt::Debug for Receiver {
@@ -39,19 +64,28 @@ impl Receiver {
     pub fn new(attachment: &v1::Attachment) -> Result<Self, Malformed> {
         let antennas = attachment.ue_antennas.max(1) as usize;
         limits::check_ue_antennas(antennas, 1, 1)?;
-        require!(
-            attachment.terms.as_ref().is_none_or(|terms| terms.ue_antennas.max(1) as usize == antennas),
-            "the attachment gives the UE {antennas} antennas, and its scheme another number"
-        );
-        let scheme = match &attachment.terms {
-            Some(terms) => csiloop_csi::parts::scheme(&terms.scheme, &terms.checked()?)
-                .map_err(|error| Malformed(error.0))?,
-            None => Arc::new(RawSamples::new(attachment.quantiser()?, antennas)),
-        };
-        let shape =
-            scheme.sounding().map(|sounding| (sounding.pilots(0).subcarriers(), sounding.window(0).len()));
-        let end = End { encoder: scheme.encoder(), noise_power: 0.0, _scheme: scheme };
-        Ok(Self { end: Arc::new(Mutex::new(end)), shape, antennas, user: attachment.user })
+        Ok(Self {
+            end: Arc::new(Mutex::new(End::new(attachment, antennas)?)),
+            antennas,
+            user: attachment.user,
+        })
+    }
+
+    fn end(&self) -> MutexGuard<'_, End> {
+        self.end.lock().expect("no encoder panics")
+    }
+
+    /// Takes up the scheme that a reception brings, if any. [`Self::answer`] does that too, but a caller with
+    /// parts of its own does it first, on the thread that has them.
+    #[doc(hidden)]
+    pub fn reconfigure(&self, reception: &v1::Reception) -> Result<(), Malformed> {
+        if let Some(reception::Kind::Pilots(v1::PilotReception { reconfiguration: Some(new), .. })) =
+            &reception.kind
+            && *new != self.end().attachment
+        {
+            *self.end() = End::new(new, self.antennas)?;
+        }
+        Ok(())
     }
 
     /// `None` for a kind of reception that a later release added.
@@ -60,8 +94,15 @@ impl Receiver {
     }
 
     /// Whether an answer to pilots takes an estimate, and so is worth another thread.
-    pub(crate) fn estimates(&self) -> bool {
-        self.shape.is_some()
+    #[doc(hidden)]
+    pub fn estimates(&self) -> bool {
+        self.end().scheme.sounding().is_some()
+    }
+
+    /// Whether its encoder wants to be called on the thread that has its scheme.
+    #[doc(hidden)]
+    pub fn is_local(&self) -> bool {
+        self.end().is_local
     }
 
     /// The same as [`Self::answer`], once the noise has been measured.
@@ -74,15 +115,13 @@ impl Receiver {
             0 => Noise::known(heard.noise_power),
             samples => Noise::measured(heard.noise_power, samples as usize),
         };
+        heard.reception.iter().try_for_each(|reception| self.reconfigure(reception))?;
         let answer = |kind| match kind {
             reception::Kind::Probe(probe) => Ok(uplink_message::Kind::Probe(probe)),
             reception::Kind::Pilots(pilots) => {
                 self.feed_back(&pilots, noise).map(uplink_message::Kind::Feedback)
             }
-            reception::Kind::Data(data) if self.antennas > 1 => {
-                self.combine(data).map(uplink_message::Kind::DataReport)
-            }
-            reception::Kind::Data(data) => count_errors(data).map(uplink_message::Kind::DataReport),
+            reception::Kind::Data(data) => self.count_errors(data).map(uplink_message::Kind::DataReport),
         };
         heard
             .reception
@@ -95,13 +134,15 @@ impl Receiver {
         let slots = pilots.slots.max(1) as usize;
         let subcarriers = (pilots.samples.len() / SAMPLE_BYTES / slots / self.antennas).max(1);
         let samples = self.unpack("the pilot samples", &pilots.samples, subcarriers, slots)?;
+        let mut end = self.end();
+        let dictated =
+            end.scheme.sounding().map(|fixed| (fixed.pilots(0).subcarriers(), fixed.window(0).len()));
         require!(
-            self.shape.is_none_or(|shape| shape == (subcarriers, slots)),
+            dictated.is_none_or(|shape| shape == (subcarriers, slots)),
             "pilots of {subcarriers} subcarriers and {slots} slots are not those of the attachment's scheme"
         );
         let mut burst = Burst::new(pilots.block, subcarriers, slots, &pilots.control);
         burst.user = self.user;
-        let mut end = self.end.lock().expect("no encoder panics");
         end.noise_power = noise.power;
         Ok(v1::Feedback::carrying(
             pilots.block,
@@ -125,39 +166,12 @@ impl Receiver {
             .collect())
     }
 
-    fn combine(&self, data: v1::DataReception) -> Result<v1::DataReport, Malformed> {
-        let payload = LayeredPayload::try_from(data.payload.unwrap_or_default())?;
-        let slots = payload.references + payload.slots;
-        let received = self.unpack("the data samples", &data.samples, payload.subcarriers(), slots)?;
-        let noise_power = self.end.lock().expect("no encoder panics").noise_power;
-        let ErrorCount { bits, errors, error_power } = payload.count_errors(&received, noise_power);
+    fn count_errors(&self, data: v1::DataReception) -> Result<v1::DataReport, Malformed> {
+        let symbols = data.payload.unwrap_or_default().symbols_for(self.antennas)?;
+        let (subcarriers, slots) = symbols.shape();
+        let received = self.unpack("the data samples", &data.samples, subcarriers, slots)?;
+        let ErrorCount { bits, errors, error_power } =
+            symbols.count_errors(&received, self.end().noise_power);
         Ok(v1::DataReport { block: data.block, bits, bit_errors: errors, error_power })
     }
-}
-
-fn count_errors(data: v1::DataReception) -> Result<v1::DataReport, Malformed> {
-    let mut payload = data.payload.unwrap_or_default();
-    let starts = std::mem::take(&mut payload.subband_starts).into_iter().map(|start| start as usize);
-    let payload = Payload::try_from(payload)?;
-    let (subcarriers, slots) = (payload.gain_profile.len(), payload.slots());
-    let received: Samples = samples::unpack_grid("the data samples", &data.samples, subcarriers, slots)?;
-    let edges: Vec<usize> = [0].into_iter().chain(starts).chain([subcarriers]).collect();
-    require!(
-        edges.is_sorted_by(|a, b| a < b),
-        "subband_starts must ascend, and lie between 0 and {subcarriers}"
-    );
-
-    let mut report = v1::DataReport { block: data.block, ..Default::default() };
-    for &[first, end] in edges.array_windows() {
-        let subband = Payload {
-            symbols: payload.symbols[first * slots..end * slots].to_vec(),
-            gain_profile: payload.gain_profile[first..end].to_vec(),
-            ..payload
-        };
-        let count = subband.count_errors(&received.select_subcarriers(&Vec::from_iter(first..end)));
-        report.bits += count.bits;
-        report.bit_errors += count.errors;
-        report.error_power += count.error_power * ((end - first) as f64 / subcarriers as f64);
-    }
-    Ok(report)
 }

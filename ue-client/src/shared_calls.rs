@@ -153,6 +153,9 @@ impl SharedCalls {
                 .filter_map(|heard| Some((state.ues.get(&heard.ticket)?.clone(), heard)))
                 .collect()
         };
+        for ((_, receiver), heard) in &addressed {
+            heard.reception.iter().try_for_each(|reception| receiver.reconfigure(reception))?;
+        }
         let is_heavy = |((_, receiver), heard): &((u32, Arc<Receiver>), v1::AddressedReception)| {
             receiver.estimates() && heard.noise_samples > 0
         };

@@ -1,6 +1,6 @@
 //! The samples that one user has returned in one block, and the noise in them.
 
-use csiloop_csi::policy::Heard;
+use csiloop_csi::pilots::Heard;
 use csiloop_feedback::Returned;
 use csiloop_phy::random::Stream;
 use csiloop_phy::{Noise, Samples, from_db};

@@ -1,14 +1,29 @@
 //! The cell's sizes, from its settings and from the file that the emulator replays.
 
+use csiloop_feedback::Terms;
 use csiloop_proto::{Malformed, limits, require, samples, v1};
 use csiloop_scenarios::{CellSettings, Pace};
 
-use super::parts::{Parts, check_names, plain_attachment};
+use super::assignment::Catalogue;
+use super::pilots::check_room;
+use super::reporting::{check_names, malformed, plain_attachment};
 
 /// Adopts the file's sizes where the settings give none. The emulator refuses those that do not fit.
 pub fn layout_for(settings: &CellSettings, file: &v1::Description) -> Result<v1::CellLayout, Malformed> {
     let layout = sizes(settings, file)?;
-    Parts::new(settings, &layout)?;
+    check_names(settings)?;
+    // Every scheme has to suit the sizes, and the schemes that run at one time have to fit a block.
+    let timelines = settings.distinct_users().into_iter().map(|user| settings.of_user(user, &[]));
+    let (timelines, mut catalogue) =
+        (timelines.collect::<Result<Vec<_>, _>>().map_err(malformed)?, Catalogue::default());
+    for block in std::iter::once(0).chain(settings.events().iter().map(|event| event.block)) {
+        let current =
+            timelines.iter().filter_map(|timeline| timeline.iter().rfind(|(first, _)| *first <= block));
+        let all = current
+            .map(|(_, own)| catalogue.get(own, &layout, Terms::REVISION))
+            .collect::<Result<Vec<_>, _>>()?;
+        check_room(all.iter().map(AsRef::as_ref), settings.slot_limit())?;
+    }
     Ok(layout)
 }
 
@@ -22,9 +37,11 @@ pub(crate) fn check_early(settings: &CellSettings) -> Result<(), Malformed> {
 
 /// An emulator that ignores a delay would give numbers that flatter.
 pub(crate) fn check_emulator(settings: &CellSettings, emulator: &v1::Description) -> Result<(), Malformed> {
+    let variants = settings.variants().map_err(malformed)?;
     let needs = [
+        ("mixed-schemes", variants.len() > 1),
         ("delay", settings.feedback_delay_ms > 0.0),
-        ("schemes", plain_attachment(settings).is_none()),
+        ("schemes", variants.iter().any(|own| plain_attachment(own).is_none())),
         ("ue-antennas", settings.ue_antennas > Some(1)),
     ];
     for (feature, is_needed) in needs {

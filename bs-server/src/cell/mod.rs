@@ -3,38 +3,43 @@
 //! A block is a few rounds. In each, the cell transmits and the users addressed answer:
 //!
 //! 1. a roll call of the users that were switched off, if there are any;
-//! 2. in a block with reports, the planned pilots, as one burst;
+//! 2. the planned pilots of every user that reports in this block;
 //! 3. more slots, for as long as some user needs them (Algorithm 1);
 //! 4. precoded data, in sampled blocks. The beams are formed in all.
 
+mod assignment;
+mod csi;
 mod data;
 mod feedback;
-mod known;
 mod layout;
+mod membership;
 mod outcome;
-mod parts;
-mod payload;
 mod pilots;
+mod reporting;
 mod store;
 mod user;
 
 use std::collections::BTreeMap;
 use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::Arc;
 
+use csiloop_feedback::Terms;
 use csiloop_phy::Channel;
 use csiloop_phy::downlink::Scheduler;
 use csiloop_proto::v1::{self, transmission, uplink_message};
 use csiloop_proto::{Malformed, require};
 use csiloop_scenarios::CellSettings;
+use tonic::Status;
 
+pub(crate) use assignment::Assignment;
 pub use layout::layout_for;
 pub(crate) use layout::{check_early, check_emulator};
 pub use outcome::BlockOutcome;
-pub(crate) use parts::plain_attachment;
 
-use parts::Parts;
-use pilots::Spent;
-use user::{Context, User};
+use assignment::Catalogue;
+use pilots::Plan;
+use reporting::{Reporting, check_names, malformed};
+use user::User;
 
 /// What the cell does next.
 #[derive(Debug)]
@@ -65,15 +70,20 @@ enum Phase {
 
 /// One cell.
 pub struct Cell {
-    shared: Context,
+    settings: CellSettings,
+    sampling_period: u64,
+    block: u64,
+    catalogue: Catalogue,
+    /// User 0's configuration, as the cell starts.
+    first: Arc<Reporting>,
+    plans: BTreeMap<u32, Plan>,
     layout: v1::CellLayout,
     users: BTreeMap<u32, User>,
     /// Messages still due in this round.
     due: usize,
     phase: Phase,
-    spent: Spent,
-    /// Users that were dropped for a report that did not decode.
-    refused: Vec<(u32, Malformed)>,
+    /// Users that were dropped, each with the cause.
+    refused: Vec<(u32, Status)>,
     scheduler: Scheduler,
     /// This block's layers, each with its user and its beam. Every user's first comes before any second.
     beams: Vec<(u32, Channel)>,
@@ -86,14 +96,20 @@ impl RefUnwindSafe for Cell {}
 impl Cell {
     /// A cell without users, about to run `first_block`.
     pub fn new(settings: CellSettings, layout: v1::CellLayout, first_block: u64) -> Result<Self, Malformed> {
-        let parts = Parts::new(&settings, &layout)?;
+        check_names(&settings)?;
+        let (mut catalogue, own) = (Catalogue::default(), settings.of_user(0, &[]).map_err(malformed)?);
+        let first = catalogue.get(&own[0].1, &layout, Terms::REVISION)?;
         Ok(Self {
-            shared: Context { policy: parts.policy(&settings), settings, parts, block: first_block },
+            sampling_period: settings.sampling_period(None),
+            settings,
+            block: first_block,
+            catalogue,
+            plans: [(0, Plan::new(first.clone()))].into(),
+            first,
             layout,
             users: BTreeMap::new(),
             due: 0,
             phase: Phase::Between,
-            spent: Spent::default(),
             refused: Vec::new(),
             scheduler: Scheduler::default(),
             beams: Vec::new(),
@@ -107,28 +123,18 @@ impl Cell {
 
     /// The block that is running, or else the next.
     pub fn block(&self) -> u64 {
-        self.shared.block
+        self.block
     }
 
-    /// What every UE has to be told, without a user number and a ticket.
+    /// What a UE starts from, without a user number and a ticket. A user with another scheme than user 0
+    /// is told that along with its first pilots.
     pub fn attachment(&self) -> &v1::Attachment {
-        &self.shared.parts.attachment
+        &self.first.attachment
     }
 
-    /// The users that the last [`Self::advance`] dropped because their reports did not decode.
-    pub(crate) fn take_refused(&mut self) -> Vec<(u32, Malformed)> {
+    /// The users that were dropped since the last call: their reports did not decode, or their UEs cannot be served.
+    pub(crate) fn take_refused(&mut self) -> Vec<(u32, Status)> {
         std::mem::take(&mut self.refused)
-    }
-
-    /// Serves a user from the next block on.
-    pub fn join(&mut self, listener: v1::Listener) {
-        self.leave(listener.user);
-        self.users.insert(listener.user, User::new(listener, &self.shared));
-    }
-
-    /// Forgets a user at once.
-    pub fn leave(&mut self, user: u32) {
-        self.due -= self.users.remove(&user).map_or(0, |user| user.due());
     }
 
     /// The users being served.
@@ -158,15 +164,16 @@ impl Cell {
             uplink_message::Kind::DataReport(report) => report.block,
         };
         require!(
-            block <= self.shared.block,
+            block <= self.block,
             "an answer for block {block}, but the cell is at block {}: return the number received",
-            self.shared.block
+            self.block
         );
-        let Some(user) = self.users.get_mut(&user).filter(|_| block == self.shared.block) else {
+        let Some(user) = self.users.get_mut(&user).filter(|_| block == self.block) else {
             return Ok(Disposition::Dropped);
         };
         let before = user.due();
-        let disposition = user.receive(message, &self.shared)?;
+        let plan = &self.plans[&user.plan];
+        let disposition = user.receive(message, block, || plan.pilots.new_state())?;
         self.due -= before - user.due();
         Ok(disposition)
     }
@@ -196,8 +203,11 @@ impl Cell {
     }
 
     fn call_roll(&mut self) -> Vec<v1::Transmission> {
-        let listeners: Vec<v1::Listener> = self.users.values_mut().filter_map(User::begin_block).collect();
-        let probe = Some(v1::Probe { block: self.shared.block, ..Default::default() });
+        self.switch_schemes();
+        self.users.values_mut().for_each(|user| user.job.roll_call_due = !user.is_present());
+        let listeners =
+            Vec::from_iter(self.users.values().filter(|user| !user.is_present()).map(|user| user.listener));
+        let probe = Some(v1::Probe { block: self.block, ..Default::default() });
         (!listeners.is_empty())
             .then(|| transmission::Kind::Probe(v1::ProbeBurst { probe, listeners }).into())
             .into_iter()
@@ -205,6 +215,6 @@ impl Cell {
     }
 
     fn is_sampled(&self) -> bool {
-        self.shared.block.is_multiple_of(self.shared.settings.sampling_period(None))
+        self.block.is_multiple_of(self.sampling_period)
     }
 }

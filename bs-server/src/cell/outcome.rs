@@ -4,10 +4,13 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use csiloop_phy::{Backend, Channel, PilotDesign};
+use csiloop_proto::decibels;
 use csiloop_proto::samples::{self, SAMPLE_BYTES};
-use csiloop_proto::v1::{self, ChannelSelection};
+use csiloop_proto::v1::{self, ChannelSelection, UserState};
 
-use super::{Cell, Phase};
+use super::csi::UserCsi;
+use super::store::Timing;
+use super::{Cell, Phase, User};
 
 /// Channels per part of a report, in bytes: well within the 4 MiB that gRPC clients take by default.
 const PART_BYTES: usize = 2 << 20;
@@ -20,7 +23,7 @@ const REALTIME_PART_BYTES: usize = 256 << 10;
 pub struct BlockOutcome {
     /// The whole block, without channels.
     pub report: v1::BlockReport,
-    /// The estimates, by user number, with several parts [stacked](Channel::stack). They are packed only
+    /// The estimates, by user number, with several channels [stacked](Channel::stack). They are packed only
     /// if somebody asks.
     pub channels: BTreeMap<u32, Arc<Channel>>,
     /// What the data was expected to meet, where that is not the estimate.
@@ -31,7 +34,11 @@ pub struct BlockOutcome {
 
 impl Cell {
     pub(super) fn finish(&mut self) -> BlockOutcome {
-        let design = self.shared.policy.as_ref().map(|policy| policy.estimation().pilot_design());
+        // The bound of least squares needs the pilots of the users that the base station estimates.
+        let adaptive = self.plans.values().filter(|plan| plan.owner.fixed_slots().is_none());
+        let (spent, adaptive) = (self.spent(), adaptive.max_by_key(|plan| plan.spent.total));
+        let design = adaptive.map(|plan| plan.pilots.estimation().pilot_design());
+        let adapted = adaptive.filter(|plan| plan.spent.total > 0).and_then(|plan| plan.pilots.adapted());
         // In the order of the users' choice.
         let mut beams: Vec<(u32, Vec<Channel>)> = Vec::new();
         for (user, beam) in self.beams.drain(..) {
@@ -41,37 +48,90 @@ impl Cell {
             }
         }
         let mut report = v1::BlockReport {
-            block: self.shared.block,
+            block: self.block,
             layout: Some(self.layout.clone()),
-            acquisition_slots: (self.spent.total - self.spent.tracking) as u32,
-            tracking_slots: self.spent.tracking as u32,
-            adapted_beam_power: self.spent.beam_power,
+            acquisition_slots: (spent.total - spent.tracking) as u32,
+            tracking_slots: spent.tracking as u32,
+            adapted_beam_power: adapted.map_or(0.0, |pilots| pilots.beam_power()),
             orthogonal_pilots: design == Some(PilotDesign::Orthogonal),
-            subband_subcarriers: self.shared.settings.subband_subcarriers as u32,
+            subband_subcarriers: self.settings.subband_subcarriers as u32,
             sampled: self.is_sampled(),
             downlink: Some(self.downlink_settings()),
             precoded_streams: beams.len() as u32,
             simd: Backend::current().name().to_owned(),
             ..Default::default()
         };
-        let (mut channels, mut predictions, has_ageing) =
-            (BTreeMap::new(), BTreeMap::new(), self.timing().has_ageing());
+        let (mut channels, mut predictions) = (BTreeMap::new(), BTreeMap::new());
         for (&number, user) in &mut self.users {
+            let has_ageing = Timing::new(&self.layout, user.assignment.settings(self.block)).has_ageing;
             let mut entry = user.finish();
             let stream = beams.iter().position(|(user, _)| *user == number);
             entry.stream = stream.map(|stream| stream as u32);
             entry.rank = stream.map_or(0, |stream| beams[stream].1.len() as u32);
-            channels.extend(user.store.latest.as_ref().map(|known| (number, known.stacked())));
+            channels.extend(user.store.latest.as_ref().map(|csi| (number, csi.stacked())));
             if let Some(expected) = user.store.expected.take().filter(|_| has_ageing) {
                 predictions.insert(number, expected.stacked());
-                entry.prediction = Some(expected.message);
+                entry.prediction = Some(expected.message());
             }
             report.users.push(entry);
         }
         let beams = beams.into_iter().filter(|_| report.sampled);
         let beams = beams.map(|(user, layers)| (user, Arc::new(Channel::stack(&layers)))).collect();
-        (self.shared.block, self.phase) = (self.shared.block + 1, Phase::Between);
+        (self.block, self.phase) = (self.block + 1, Phase::Between);
         BlockOutcome { report, channels, predictions, beams }
+    }
+}
+
+impl User {
+    /// Ends the block. Between two reports, the estimate is that of the last.
+    fn finish(&mut self) -> v1::UserReport {
+        let (job, latest) = (std::mem::take(&mut self.job), self.store.latest.as_ref());
+        let (adapted, common) = (job.collected.adapted.as_ref(), job.collected.common.as_ref());
+        let fitted = adapted.filter(|_| self.state == UserState::Tracking).or(common);
+        let report = v1::UserReport {
+            user: self.listener.user,
+            state: self.state.into(),
+            scheme: self.reporting.name.to_string(),
+            estimate: latest.map(UserCsi::message),
+            common_slots: (job.collected.common_slots() + job.reported_slots) as u32,
+            adapted_slots: adapted.map_or(0, |segment| segment.slots() as u32),
+            feedback_bits: job.payload_bits,
+            report_bits: job.report_bits,
+            control_bits: job.control_bits,
+            report_lost: job.is_lost,
+            noise_power: latest.map_or(0.0, |csi| csi.noise_power),
+            feedback_noise_power: fitted.map_or(0.0, |segment| segment.added_noise),
+            data: job.data,
+            trouble: if self.pilot_state.is_backed_off() { "backed-off" } else { "" }.to_owned(),
+            ..Default::default()
+        };
+        if self.state == UserState::Acquisition {
+            self.state = UserState::Tracking;
+        }
+        report
+    }
+}
+
+impl UserCsi {
+    /// Without its channels.
+    fn message(&self) -> v1::Estimate {
+        v1::Estimate {
+            subcarriers: self.channels[0].subcarriers() as u32,
+            antennas: self.channels[0].columns() as u32,
+            predicted_nmse_db: decibels(self.predicted_nmse),
+            reliable: self.is_reliable,
+            estimator: self
+                .maker
+                .as_ref()
+                .map_or(v1::Estimator::Unspecified, |(kind, _)| (*kind).into())
+                .into(),
+            maker: self.maker.as_ref().map(|(_, name)| name.to_string()).unwrap_or_default(),
+            support: self.support.iter().map(|&beam| beam as u32).collect(),
+            subband: self.subband.unwrap_or(0) as u32,
+            parts: if self.channels.len() > 1 { self.channels.len() as u32 } else { 0 },
+            combined: self.is_combined,
+            ..Default::default()
+        }
     }
 }
 

@@ -1,34 +1,34 @@
 //! One user in the cell: the answers that it owes, and what becomes of those that it gives.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use csiloop_csi::policy::{Course, Policy};
-use csiloop_feedback::{Burst, Content, Decoder, Report};
+use csiloop_csi::Estimation;
+use csiloop_csi::pilots::PilotState;
+use csiloop_feedback::{Burst, Content, Decoder, Load, Report};
+use csiloop_phy::Estimate;
 use csiloop_phy::random::{Purpose, Stream};
 use csiloop_proto::v1::{self, UserState, uplink_message};
 use csiloop_proto::{Malformed, require, samples};
-use csiloop_scenarios::CellSettings;
+use rayon::prelude::*;
 
 use super::Disposition;
+use super::assignment::Assignment;
+use super::csi::UserCsi;
 use super::feedback::{Collected, add_link_noise};
-use super::known::Known;
-use super::parts::Parts;
+use super::reporting::{Reporting, malformed};
 use super::store::Store;
-
-/// What all users share in a block.
-pub(super) struct Context {
-    pub settings: CellSettings,
-    pub parts: Parts,
-    /// `None` where the scheme dictates the pilots.
-    pub policy: Option<Policy>,
-    pub block: u64,
-}
 
 pub(super) struct User {
     pub listener: v1::Listener,
+    pub assignment: Arc<Assignment>,
+    pub reporting: Arc<Reporting>,
+    /// Whether its next pilots have to bring the UE that configuration.
+    pub is_untold: bool,
+    /// The number of its pilot plan.
+    pub plan: u32,
+    pub pilot_state: PilotState,
     pub state: UserState,
-    /// With a policy.
-    pub course: Option<Course>,
     pub store: Store,
     pub job: Job,
     decoder: Box<dyn Decoder>,
@@ -37,35 +37,74 @@ pub(super) struct User {
 /// This block's work.
 #[derive(Default)]
 pub(super) struct Job {
-    roll_call_due: bool,
-    /// Slots of the block that were sent and not yet fed back.
+    pub roll_call_due: bool,
+    /// Whether it gets pilots, and reports on them.
+    pub reports: bool,
+    /// Whether the uplink loses that report.
+    pub is_lost: bool,
+    /// Its plan's slots that come before the common ones.
+    pub adapted_slots: usize,
+    /// Slots that were sent and not yet fed back.
     pub awaited: Vec<Range<usize>>,
     /// What went with them.
     pub control: Vec<u8>,
     pub collected: Collected,
-    /// A report on a sounding of this many slots. It is decoded along with the other users'.
-    undecoded: Option<(Report, usize)>,
-    sounded_slots: usize,
-    payload_bits: u64,
-    report_bits: u64,
+    /// A report on these slots, which is decoded along with the other users'.
+    unread: Option<(Report, Range<usize>)>,
+    /// Why that did not decode.
+    pub refusal: Option<Malformed>,
+    /// The slots of a report that gave a channel.
+    pub reported_slots: usize,
+    pub payload_bits: u64,
+    pub report_bits: u64,
+    pub control_bits: u64,
     pub data_bits_due: Option<u64>,
-    data: Option<v1::DataReport>,
+    pub data: Option<v1::DataReport>,
+}
+
+/// Does `work` on all cores, but for the users whose parts exist only on this thread.
+pub(super) fn for_each<'a>(
+    users: impl Iterator<Item = &'a mut User>,
+    is_local: impl Fn(&User) -> bool,
+    work: impl Fn(&mut User) + Send + Sync,
+) {
+    let (local, others): (Vec<_>, Vec<_>) = users.partition(|user| is_local(user));
+    local.into_iter().for_each(&work);
+    if !others.is_empty() {
+        others.into_par_iter().for_each(work);
+    }
 }
 
 impl User {
-    pub fn new(listener: v1::Listener, context: &Context) -> Self {
+    pub fn new(
+        listener: v1::Listener,
+        assignment: Arc<Assignment>,
+        reporting: Arc<Reporting>,
+        plan: u32,
+        pilot_state: PilotState,
+    ) -> Self {
         Self {
             listener,
+            is_untold: assignment.follows_changes(),
+            assignment,
+            plan,
+            pilot_state,
             state: UserState::Waiting,
-            course: context.policy.as_ref().map(Policy::new_course),
             store: Store::new(
-                (0..context.parts.ue_antennas)
-                    .map(|_| (context.parts.predictor)(context.parts.array))
+                (0..reporting.terms.ue_antennas)
+                    .map(|_| (reporting.predictor)(reporting.terms.array))
                     .collect(),
             ),
             job: Job::default(),
-            decoder: context.parts.scheme.decoder(),
+            decoder: reporting.scheme.decoder(),
+            reporting,
         }
+    }
+
+    /// The same user, with nothing remembered.
+    fn reset(&mut self, pilot_state: PilotState) {
+        *self =
+            Self::new(self.listener, self.assignment.clone(), self.reporting.clone(), self.plan, pilot_state);
     }
 
     /// Messages that the user owes.
@@ -75,49 +114,52 @@ impl User {
             + usize::from(self.job.data_bits_due.is_some())
     }
 
-    /// Returns the user if it has to answer a roll call.
-    pub fn begin_block(&mut self) -> Option<v1::Listener> {
-        self.job.roll_call_due = self.state == UserState::Absent;
-        self.job.roll_call_due.then_some(self.listener)
-    }
-
-    pub fn set_load(&mut self, load: csiloop_feedback::Load) {
-        self.decoder.set_load(load);
-    }
-
     pub fn is_present(&self) -> bool {
         self.state != UserState::Absent
     }
 
-    /// These slots of the block are about to be sent to it.
+    /// Decides whether it reports in this block, and whether the uplink loses that report.
+    pub fn begin_reports(&mut self, block: u64, load: Load) {
+        let settings = self.assignment.settings(block);
+        self.job.reports = self.is_present() && block.is_multiple_of(settings.report_period);
+        if self.job.reports {
+            let draw =
+                || Stream::new(settings.seed, Purpose::ReportLoss, self.listener.user, block, 0).uniform();
+            self.job.is_lost = settings.report_loss > 0.0 && draw() < settings.report_loss;
+            self.decoder.set_load(load);
+        }
+    }
+
+    /// These slots are about to be sent to it.
     pub fn await_slots(&mut self, slots: Range<usize>) {
         self.job.control = self.decoder.control();
         assert!(self.job.control.len() <= Burst::CONTROL_BYTES, "a decoder's control message is too long");
+        self.job.control_bits += 8 * self.job.control.len() as u64;
         self.job.awaited.push(slots);
     }
 
+    /// `new_state` is for a user that is switched off or on.
     pub fn receive(
         &mut self,
         message: uplink_message::Kind,
-        context: &Context,
+        block: u64,
+        new_state: impl FnOnce() -> PilotState,
     ) -> Result<Disposition, Malformed> {
         match message {
             uplink_message::Kind::Probe(probe) if probe.switched_off && self.due() > 0 => {
                 // The answers to the user's other bursts will say the same.
                 let others = self.job.awaited.len().saturating_sub(1);
-                *self = Self { state: UserState::Absent, ..Self::new(self.listener, context) };
-                self.job.awaited = vec![0..0; others];
+                self.reset(new_state());
+                (self.state, self.job.awaited) = (UserState::Absent, vec![0..0; others]);
             }
-            uplink_message::Kind::Probe(_) if self.job.roll_call_due => {
-                *self = Self::new(self.listener, context)
-            }
+            uplink_message::Kind::Probe(_) if self.job.roll_call_due => self.reset(new_state()),
             uplink_message::Kind::Feedback(feedback) => {
                 let answers =
                     |slots: &Range<usize>| slots.start == feedback.first_slot as usize && !slots.is_empty();
                 let Some(index) = self.job.awaited.iter().position(answers) else {
                     return Ok(Disposition::Dropped);
                 };
-                self.take(feedback.checked_report()?, self.job.awaited[index].clone(), context)?;
+                self.take(feedback.checked_report()?, self.job.awaited[index].clone(), block)?;
                 self.job.awaited.remove(index);
             }
             uplink_message::Kind::DataReport(report) => {
@@ -140,88 +182,79 @@ impl User {
         Ok(Disposition::Taken)
     }
 
-    fn take(&mut self, report: Report, slots: Range<usize>, context: &Context) -> Result<(), Malformed> {
-        let (bits, Context { settings, parts, .. }) = (report.total_bits(), context);
-        let Some(policy) = &context.policy else {
+    /// Under adaptive pilots a user answers several bursts, whose reports are light and are read as they come.
+    fn take(&mut self, report: Report, slots: Range<usize>, block: u64) -> Result<(), Malformed> {
+        let bits = report.total_bits();
+        if self.reporting.scheme.sounding().is_some() {
             require!(
                 report.side.is_none(),
                 "the feedback has raw samples: send a report of {}",
-                parts.scheme_name
+                self.reporting.name
             );
-            (self.job.report_bits, self.job.undecoded) = (bits, Some((report, slots.len())));
-            return Ok(());
-        };
-        let Content::Samples(mut returned) = self.decode(&report, slots.len(), context)? else {
-            panic!("`{}` has no sounding, so its decoder has to give samples", parts.scheme_name)
-        };
-        assert_eq!(
-            returned.samples.len(),
-            parts.ue_antennas,
-            "the antennas decoded by `{}`",
-            parts.scheme_name
-        );
-        for antenna in &returned.samples {
-            samples::check_values("the feedback", &antenna.to_row_major())?;
+            self.job.unread = Some((report, slots));
+        } else {
+            self.read(&report, slots, block)?;
         }
-        if let Some(snr_db) = settings.feedback_snr_db {
-            let (user, slot) = (self.listener.user, slots.start as u64);
-            add_link_noise(
-                &mut returned,
-                snr_db,
-                Stream::new(settings.seed, Purpose::FeedbackNoise, user, context.block, slot),
-            );
-        }
-        self.job.collected.add(returned, slots.start, policy.adapted_slots());
         self.job.report_bits += bits;
         Ok(())
     }
 
-    fn decode(&mut self, report: &Report, slots: usize, context: &Context) -> Result<Content, Malformed> {
-        let mut burst = Burst::new(context.block, context.parts.subcarriers, slots, &self.job.control);
-        burst.user = self.listener.user;
-        let decoded = self.decoder.decode(&burst, report).map_err(|error| Malformed(error.0))?;
-        self.job.payload_bits += decoded.payload_bits;
-        Ok(decoded.content)
+    pub fn has_unread_report(&self) -> bool {
+        self.job.unread.is_some()
     }
 
-    /// Stores the channel that its report on a sounding tells, if it gave one.
-    pub fn decode_sounding(&mut self, context: &Context) -> Result<(), Malformed> {
-        let (Some((report, slots)), parts) = (self.job.undecoded.take(), &context.parts) else {
+    pub fn read_later(&mut self, block: u64) {
+        self.job.refusal =
+            self.job.unread.take().and_then(|(report, slots)| self.read(&report, slots, block).err());
+    }
+
+    /// Takes a report over the uplink and through the decoder. Samples wait for the estimator, and a channel is stored.
+    fn read(&mut self, report: &Report, slots: Range<usize>, block: u64) -> Result<(), Malformed> {
+        let (user, Reporting { name, terms, settings, .. }) = (self.listener.user, &*self.reporting);
+        let mut burst = Burst::new(block, terms.subcarriers, slots.len(), &self.job.control);
+        burst.user = user;
+        if self.job.is_lost {
+            self.decoder.lose(&burst);
+            self.pilot_state.settle();
             return Ok(());
-        };
-        let Content::Csi(csi) = self.decode(&report, slots, context)? else {
-            panic!("`{}` has a sounding, so its decoder has to give a channel", parts.scheme_name)
-        };
-        let known = Known::reported(csi, parts)?;
-        self.state = if self.store.latest.is_some() { UserState::Tracking } else { UserState::Acquisition };
-        self.store.add(context.block, known);
-        self.job.sounded_slots = slots;
+        }
+        let decoded = self.decoder.decode(&burst, report).map_err(malformed)?;
+        match decoded.content {
+            Content::Samples(mut returned) => {
+                assert_eq!(returned.samples.len(), terms.ue_antennas, "the antennas decoded by `{name}`");
+                for antenna in &returned.samples {
+                    samples::check_values("the feedback", &antenna.to_row_major())?;
+                }
+                if let Some(snr_db) = settings.feedback_snr_db {
+                    let stream =
+                        Stream::new(settings.seed, Purpose::FeedbackNoise, user, block, slots.start as u64);
+                    add_link_noise(&mut returned, snr_db, stream);
+                }
+                self.job.collected.add(returned, slots.start, self.job.adapted_slots);
+            }
+            Content::Csi(csi) => {
+                let csi = UserCsi::reported(csi, &self.reporting)?;
+                self.state =
+                    if self.state == UserState::Tracking { self.state } else { UserState::Acquisition };
+                self.store.add(block, csi);
+                self.pilot_state.settle();
+                self.job.reported_slots = slots.len();
+            }
+            _ => return Err(Malformed(format!("the decoder of `{name}` gave what this cell does not know"))),
+        }
+        self.job.payload_bits += decoded.payload_bits;
         Ok(())
     }
 
-    /// Ends the block. Between two reports, the estimate is that of the last.
-    pub fn finish(&mut self) -> v1::UserReport {
-        let (job, latest) = (std::mem::take(&mut self.job), self.store.latest.as_ref());
-        let Collected { adapted, common, .. } = &job.collected;
-        let fitted = adapted.as_ref().filter(|_| self.state == UserState::Tracking).or(common.as_ref());
-        let is_backed_off = self.course.as_ref().is_some_and(Course::is_backed_off);
-        let report = v1::UserReport {
-            user: self.listener.user,
-            state: self.state.into(),
-            estimate: latest.map(|known| known.message.clone()),
-            common_slots: (job.collected.common_slots() + job.sounded_slots) as u32,
-            adapted_slots: adapted.as_ref().map_or(0, |segment| segment.slots() as u32),
-            feedback_bits: job.payload_bits,
-            report_bits: job.report_bits,
-            noise_power: latest.map_or(0.0, |known| known.noise_power),
-            feedback_noise_power: fitted.map_or(0.0, |segment| segment.added_noise),
-            data: job.data,
-            trouble: if is_backed_off { "backed-off" } else { "" }.to_owned(),
-            ..Default::default()
-        };
-        if self.state == UserState::Acquisition {
-            self.state = UserState::Tracking;
+    /// Stores what the estimator made of its samples, if it returned any.
+    pub fn store_estimates(&mut self, estimates: Vec<Estimate>, estimation: &Estimation, block: u64) {
+        if let Some(csi) = UserCsi::estimated(estimates, estimation, self.job.collected.measured_noise()) {
+            self.state = if self.pilot_state.progress().acquires {
+                UserState::Acquisition
+            } else {
+                UserState::Tracking
+            };
+            self.store.add(block, csi);
         }
-        report
     }
 }

@@ -1,14 +1,22 @@
 //! What the network tells the clock: UEs that come, answer and go, and the link to the emulator.
 
+use std::sync::Arc;
+
 use csiloop_proto::v1::{self, UserState, uplink_message};
 use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot};
 use tonic::Status;
 
 use super::Clock;
-use crate::cell::{Cell, Disposition, plain_attachment};
+use crate::cell::{Assignment, Cell, Disposition};
 
 /// Ends a UE's call with a status.
 pub(crate) type Dismissal = oneshot::Sender<Status>;
+
+/// An attached UE's call.
+pub(super) struct Call {
+    dismissal: Dismissal,
+    assignment: Arc<Assignment>,
+}
 
 /// What the network tells the clock. Every sender bounds the events that it has in flight.
 pub(crate) enum Event {
@@ -46,9 +54,9 @@ impl Clock {
     }
 
     pub(super) fn dismiss(&mut self, user: u32, status: Status) {
-        if let Some((name, dismissal)) = self.roster.remove(user) {
+        if let Some((name, call)) = self.roster.remove(user) {
             tracing::info!(user, ?name, cause = ?status.message(), "a UE left");
-            let _ = dismissal.send(status);
+            let _ = call.dismissal.send(status);
         }
         self.cell.iter_mut().for_each(|cell| cell.leave(user));
         self.laggards.forget(user);
@@ -59,16 +67,22 @@ impl Clock {
     pub(super) fn handle(&mut self, event: Event) -> bool {
         match event {
             Event::Attach { hello, ticket, dismissal, answer } => {
-                let admitted = self.roster.admit(&hello, (self.time)());
-                let attachment = self
-                    .terms_for(&hello)
-                    .and_then(|terms| Ok(v1::Attachment { user: admitted.clone()?.0, ticket, ..terms }));
-                let is_welcome = attachment.is_ok();
+                let admitted = self.roster.admit(&hello, (self.time)()).and_then(|(user, namesake)| {
+                    let mut assignment = Assignment::new(&self.settings, user, &hello)?;
+                    assignment.told = match &mut self.cell {
+                        Some(cell) => cell.attachment_for(&assignment)?,
+                        None => assignment.early_attachment()?,
+                    };
+                    Ok((user, namesake, assignment))
+                });
+                let attachment = (admitted.as_ref().map_err(Status::clone)).map(|(user, _, assignment)| {
+                    v1::Attachment { user: *user, ticket, ..assignment.told.clone() }
+                });
                 if answer.send(attachment).is_ok()
-                    && is_welcome
-                    && let Ok((user, namesake)) = admitted
+                    && let Ok((user, namesake, assignment)) = admitted
                 {
-                    self.attach(v1::Listener { user, ticket }, hello, namesake, dismissal);
+                    let call = Call { dismissal, assignment: Arc::new(assignment) };
+                    self.attach(v1::Listener { user, ticket }, hello, namesake, call);
                 }
             }
             Event::Messages { messages, .. } => {
@@ -86,43 +100,7 @@ impl Clock {
         true
     }
 
-    fn attachment(&self) -> Option<v1::Attachment> {
-        self.cell.as_ref().map(|cell| cell.attachment().clone()).or_else(|| plain_attachment(&self.settings))
-    }
-
-    /// What a UE is to be told, if it can do what the cell needs.
-    fn terms_for(&self, hello: &v1::Hello) -> Result<v1::Attachment, Status> {
-        let attachment = self.attachment().ok_or_else(|| {
-            Status::unavailable(
-                "the base station has not reached its emulator, which its feedback scheme waits for",
-            )
-        })?;
-        match &attachment.terms {
-            Some(terms) if !hello.schemes.contains(&terms.scheme) => {
-                Err(Status::failed_precondition(format!(
-                    "this cell uses the feedback scheme `{}`, which the UE's Hello does not list: use a UE that has it, \
-                 or a base station with --feedback-scheme samples and no --report-bits",
-                    terms.scheme
-                )))
-            }
-            _ if attachment.ue_antennas > hello.most_antennas.max(1) => {
-                Err(Status::failed_precondition(format!(
-                    "this cell's UEs have {} antennas, which is more than the Hello offers: use a newer UE, or a \
-                 base station with --ue-antennas 1",
-                    attachment.ue_antennas
-                )))
-            }
-            _ => Ok(attachment),
-        }
-    }
-
-    fn attach(
-        &mut self,
-        listener: v1::Listener,
-        hello: v1::Hello,
-        namesake: Option<u32>,
-        dismissal: Dismissal,
-    ) {
+    fn attach(&mut self, listener: v1::Listener, hello: v1::Hello, namesake: Option<u32>, call: Call) {
         let user = listener.user;
         if let Some(namesake) = namesake {
             self.dismiss(namesake, Status::aborted(format!("a newer UE took the name {:?}", hello.name)));
@@ -132,7 +110,7 @@ impl Clock {
             Status::unavailable(format!("the UE that had number {user} is back: attach again")),
         );
         tracing::info!(user, name = ?hello.name, "a UE attached");
-        self.roster.insert(listener, hello, dismissal, (self.time)());
+        self.roster.insert(listener, hello, call, (self.time)());
     }
 
     fn receive(&mut self, from: v1::Listener, message: uplink_message::Kind) {
@@ -149,9 +127,10 @@ impl Clock {
                     if state == UserState::Missed {
                         tracing::info!(user = from.user, name = ?self.roster.name(from.user), "caught up");
                     }
-                    cell.join(from);
+                    let call = self.roster.stream(from.user).expect("it holds the user");
+                    cell.join_with(from, call.assignment.clone());
                 }
-                return;
+                return self.drop_refused();
             }
             (Some(cell), message) => cell.receive(from.user, message),
             (None, _) => Ok(Disposition::Dropped),
@@ -179,16 +158,18 @@ impl Clock {
             );
         }
         if self.cell.as_ref().is_none_or(|cell| *cell.layout() != layout) {
-            let told = self.attachment();
             let block = self.cell.take().map_or(0, |cell| cell.block());
-            self.cell =
-                Some(Cell::new(self.settings.clone(), layout, block).expect("the link checked the layout"));
-            self.running = None;
-            if plain_attachment(&self.settings).is_none() || told != self.attachment() {
-                for user in self.roster.users() {
+            let mut cell =
+                Cell::new(self.settings.clone(), layout, block).expect("the link checked the layout");
+            for user in self.roster.users() {
+                let assignment = &self.roster.stream(user).expect("it is attached").assignment;
+                // A scheme with terms remembers what held for the old sizes.
+                let holds = |now: v1::Attachment| now.terms.is_none() && now == assignment.told;
+                if !cell.attachment_for(assignment).is_ok_and(holds) {
                     self.dismiss(user, Status::unavailable("the cell has other sizes now: attach again"));
                 }
             }
+            (self.cell, self.running) = (Some(cell), None);
         }
         self.lose_link();
         self.antenna = Some(antenna);

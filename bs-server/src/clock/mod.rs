@@ -6,10 +6,12 @@ mod schedule;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
+use csiloop_csi::LocalParts;
 use csiloop_proto::limits;
 use csiloop_proto::v1::{self, UserState, transmission};
 use csiloop_scenarios::{CellSettings, Pace};
@@ -20,7 +22,7 @@ pub(crate) use events::Event;
 use crate::board::Board;
 use crate::cell::{BlockOutcome, Cell, Step};
 use crate::roster::Roster;
-use events::Dismissal;
+use events::Call;
 use laggards::Laggards;
 pub use schedule::Schedule;
 
@@ -40,7 +42,7 @@ pub(crate) struct Clock {
     settings: CellSettings,
     span: Span,
     board: Arc<Board>,
-    roster: Roster<Dismissal>,
+    roster: Roster<Call>,
     cell: Option<Cell>,
     antenna: Option<mpsc::Sender<v1::Transmission>>,
     schedule: Schedule,
@@ -139,9 +141,8 @@ impl Clock {
             },
         };
         self.end_round(now);
-        let cell = self.cell.as_mut()?;
-        let step = cell.advance();
-        cell.take_refused().into_iter().for_each(|(user, malformed)| self.dismiss(user, malformed.into()));
+        let step = self.cell.as_mut()?.advance();
+        self.drop_refused();
         match step {
             Step::Send(mut transmissions) => {
                 let now = (self.time)();
@@ -152,6 +153,7 @@ impl Clock {
                 }
                 self.send(transmissions);
                 self.cell.iter_mut().for_each(Cell::work_ahead);
+                self.drop_refused();
                 // Held pilots wait for this thread, so that work must not count against the UEs.
                 let on_air = (self.time)().max(started);
                 self.running = Some((started, on_air + self.deadline()));
@@ -183,16 +185,31 @@ impl Clock {
     /// Gives up the users whose answers are still due.
     fn end_round(&mut self, now: Instant) {
         self.laggards.end_round();
-        let deadline = self.deadline();
-        let Some(cell) = self.cell.as_mut().filter(|cell| cell.is_waiting()) else { return };
-        for user in cell.give_up() {
-            let name = self.roster.name(user);
-            tracing::warn!(user, ?name, ?deadline, "missed the deadline; not waited for until it catches up");
-            self.roster.missed(user, now, deadline);
-            self.missed.push(user);
-            self.board.metrics.missed_deadlines.inc();
+        let waiting = self.cell.as_mut().filter(|cell| cell.is_waiting());
+        for user in waiting.map(Cell::give_up).unwrap_or_default() {
+            self.miss(user, now);
         }
+    }
+
+    fn miss(&mut self, user: u32, now: Instant) {
+        let (name, deadline) = (self.roster.name(user), self.deadline());
+        tracing::warn!(user, ?name, ?deadline, "missed the deadline; not waited for until it catches up");
+        self.roster.missed(user, now, deadline);
+        self.missed.push(user);
+        self.board.metrics.missed_deadlines.inc();
         self.next_probe = self.roster.next_probe();
+    }
+
+    /// Gives up the users for which a plug-in was too slow, and dismisses those that the cell has refused.
+    fn drop_refused(&mut self) {
+        let Some(cell) = &mut self.cell else { return };
+        let (late, refused) = (BTreeSet::from_iter(LocalParts::take_late()), cell.take_refused());
+        late.iter().for_each(|&user| cell.leave(user));
+        late.iter().for_each(|&user| self.miss(user, (self.time)()));
+        refused
+            .into_iter()
+            .filter(|(user, _)| !late.contains(user))
+            .for_each(|(user, status)| self.dismiss(user, status));
     }
 
     fn finish(&mut self, mut outcome: BlockOutcome, started: Instant) {

@@ -5,19 +5,18 @@
 
 #[doc(hidden)]
 pub mod baselines;
-mod estimation;
 mod local;
 #[doc(hidden)]
 pub mod parts;
 #[doc(hidden)]
-pub mod policy;
+pub mod pilots;
 mod registry;
 
 #[doc(hidden)]
-pub use estimation::Estimation;
+pub use csiloop_feedback::estimation::Estimation;
 #[doc(hidden)]
 pub use local::LocalParts;
-pub use parts::{register_estimator, register_feedback_scheme, register_predictor};
+pub use parts::{declare_feedback_scheme, register_estimator, register_feedback_scheme, register_predictor};
 
 /// Why a part cannot be registered or built, with the cure.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

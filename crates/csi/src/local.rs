@@ -1,15 +1,24 @@
 //! Parts that one thread has for a while, beside those of the whole process.
 
 use std::cell::RefCell;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
-use csiloop_feedback::{FeedbackError, FeedbackScheme, Terms};
+use csiloop_feedback::Declaration;
 use csiloop_phy::prediction::Predictor;
 use csiloop_phy::{Array, ChannelEstimator, Goal};
 
-use crate::PartError;
-use crate::parts::{MakeEstimator, MakePredictor, MakeScheme, erased};
 use crate::registry::Registry;
+use crate::{Estimation, PartError};
+
+pub(crate) type MakeEstimator = dyn Fn(&str, Goal) -> Result<Estimation, PartError> + Send + Sync;
+/// Makes one user's predictor.
+pub type MakePredictor = dyn Fn(Array) -> Box<dyn Predictor> + Send + Sync;
+
+pub(crate) fn erased<E: ChannelEstimator>(
+    make: impl Fn(Goal) -> Result<E, PartError> + Send + Sync + 'static,
+) -> Arc<MakeEstimator> {
+    Arc::new(move |name, goal| Ok(Estimation::new(name, make(goal)?)))
+}
 
 thread_local! {
     static CURRENT: RefCell<Option<Arc<LocalParts>>> = const { RefCell::new(None) };
@@ -20,8 +29,10 @@ thread_local! {
 /// A cell calls them on its own thread, for one user after the other.
 pub struct LocalParts {
     pub(crate) estimators: Registry<MakeEstimator>,
-    pub(crate) schemes: Registry<MakeScheme>,
+    pub(crate) schemes: Registry<Declaration>,
     pub(crate) predictors: Registry<MakePredictor>,
+    /// The users for which a part has overrun the cell's deadline.
+    late: Mutex<Vec<u32>>,
 }
 
 impl Default for LocalParts {
@@ -30,6 +41,7 @@ impl Default for LocalParts {
             estimators: Registry::new("estimator", []),
             schemes: Registry::new("feedback_scheme", []),
             predictors: Registry::new("predictor", []),
+            late: Mutex::default(),
         }
     }
 }
@@ -44,13 +56,9 @@ impl LocalParts {
         self.estimators.add(name, erased(make))
     }
 
-    /// As [`crate::register_feedback_scheme`].
-    pub fn add_feedback_scheme(
-        &self,
-        name: &str,
-        make: impl Fn(&Terms) -> Result<Box<dyn FeedbackScheme>, FeedbackError> + Send + Sync + 'static,
-    ) -> Result<(), PartError> {
-        self.schemes.add(name, Arc::new(make))
+    /// As [`crate::declare_feedback_scheme`].
+    pub fn add_feedback_scheme(&self, name: &str, declaration: Declaration) -> Result<(), PartError> {
+        self.schemes.add(name, Arc::new(declaration))
     }
 
     /// As [`crate::register_predictor`].
@@ -92,6 +100,21 @@ impl LocalParts {
     /// Whether this thread has a predictor of this name.
     pub fn has_predictor(name: &str) -> bool {
         Self::look(|parts| parts.predictors.find(name)).is_some()
+    }
+
+    /// The feedback schemes that only this thread has.
+    pub fn scheme_names() -> Vec<String> {
+        Self::look(|parts| Some(parts.schemes.names())).unwrap_or_default()
+    }
+
+    /// Notes that a part has overrun the cell's deadline for these users, and has been given up on.
+    pub fn note_late(users: &[u32]) {
+        Self::look(|parts| Some(parts.late.lock().ok()?.extend(users)));
+    }
+
+    /// The users that were noted since the last call. They count as having missed the deadline.
+    pub fn take_late() -> Vec<u32> {
+        Self::look(|parts| Some(std::mem::take(&mut *parts.late.lock().ok()?))).unwrap_or_default()
     }
 
     pub(crate) fn look<T>(look: impl FnOnce(&Self) -> Option<T>) -> Option<T> {

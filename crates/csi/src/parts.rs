@@ -2,26 +2,18 @@
 
 use std::sync::{Arc, LazyLock, Mutex, Weak};
 
-use csiloop_feedback::{FeedbackError, FeedbackScheme, Terms};
+use csiloop_feedback::{Declaration, FeedbackError, FeedbackScheme, Terms};
 use csiloop_phy::angle_delay::AngleDelayEstimator;
 use csiloop_phy::dsamp::DsampEstimator;
 use csiloop_phy::prediction::{self, Predictor};
 use csiloop_phy::{Array, AutoEstimator, ChannelEstimator, Goal};
 
 use crate::baselines::BaselineEstimator;
-use crate::estimation::{AnyEstimator, Estimation};
+use crate::local::{LocalParts, MakeEstimator, erased};
 use crate::registry::Registry;
-use crate::{LocalParts, PartError};
+use crate::{Estimation, PartError};
 
-/// The paper's scheme, which needs no terms and so no registration.
-pub const RAW_SAMPLES: &str = "samples";
-/// What the same name stands for under a budget of bits.
-pub const BUDGETED_SAMPLES: &str = "budgeted-samples";
-
-pub(crate) type MakeEstimator = dyn Fn(Goal) -> Result<Arc<dyn AnyEstimator>, PartError> + Send + Sync;
-pub(crate) type MakeScheme = dyn Fn(&Terms) -> Result<Box<dyn FeedbackScheme>, FeedbackError> + Send + Sync;
-/// Makes one user's predictor.
-pub type MakePredictor = dyn Fn(Array) -> Box<dyn Predictor> + Send + Sync;
+pub use crate::local::MakePredictor;
 
 static ESTIMATORS: LazyLock<Registry<MakeEstimator>> = LazyLock::new(|| {
     let built_in = [
@@ -36,17 +28,8 @@ static ESTIMATORS: LazyLock<Registry<MakeEstimator>> = LazyLock::new(|| {
     Registry::new("estimator", built_in)
 });
 
-static SCHEMES: LazyLock<Registry<MakeScheme>> = LazyLock::new(|| {
-    let built_in: [(_, Arc<MakeScheme>); _] = [
-        (
-            RAW_SAMPLES,
-            Arc::new(|terms| Ok(Box::new(csiloop_feedback::RawSamples::new(None, terms.ue_antennas)))),
-        ),
-        ("type1", Arc::new(csiloop_feedback::type1)),
-        ("etype2", Arc::new(csiloop_feedback::etype2)),
-        ("predictive", Arc::new(csiloop_feedback::predictive)),
-        (BUDGETED_SAMPLES, Arc::new(csiloop_feedback::budgeted_samples)),
-    ];
+static SCHEMES: LazyLock<Registry<Declaration>> = LazyLock::new(|| {
+    let built_in = csiloop_feedback::built_in().into_iter().map(|(name, scheme)| (name, Arc::new(scheme)));
     Registry::new("feedback_scheme", built_in)
 });
 
@@ -55,12 +38,6 @@ static PREDICTORS: LazyLock<Registry<MakePredictor>> = LazyLock::new(|| {
         [("none", Arc::new(|_| prediction::none())), ("auto", Arc::new(prediction::auto))];
     Registry::new("predictor", built_in)
 });
-
-pub(crate) fn erased<E: ChannelEstimator>(
-    make: impl Fn(Goal) -> Result<E, PartError> + Send + Sync + 'static,
-) -> Arc<MakeEstimator> {
-    Arc::new(move |goal| Ok(Arc::new(make(goal)?)))
-}
 
 /// Lets this process's cells, and its `Reconstruct` calls, use an estimator under this name.
 pub fn register_estimator<E: ChannelEstimator>(
@@ -71,11 +48,30 @@ pub fn register_estimator<E: ChannelEstimator>(
 }
 
 /// Lets this process's cells and UEs use a feedback scheme under this name. Both ends need it.
+///
+/// The scheme has no parameters of its own. [`declare_feedback_scheme`] gives it some.
 pub fn register_feedback_scheme(
     name: &str,
     make: impl Fn(&Terms) -> Result<Box<dyn FeedbackScheme>, FeedbackError> + Send + Sync + 'static,
 ) -> Result<(), PartError> {
-    SCHEMES.add(name, Arc::new(make))
+    let of_codebooks = ["subband_subcarriers", "codebook_combination", "pmi_per_subband", "csi_rs_density"];
+    let declaration = Declaration::new(make).uses(&["report_bits", "predictor"]).uses(&of_codebooks);
+    declare_feedback_scheme(name, declaration.uses(Estimation::KEYS))
+}
+
+/// The same for a scheme with parameters of its own, or with settings for `compare` to try. Call it before
+/// a scenario or the command line is read, so that they know the parameters.
+pub fn declare_feedback_scheme(name: &str, declaration: Declaration) -> Result<(), PartError> {
+    let is_a_key = |key: &&str| {
+        key.starts_with(|c: char| c.is_ascii_lowercase())
+            && key.chars().all(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '_')
+    };
+    match declaration.keys.iter().find(|key| !is_a_key(key)) {
+        Some(key) => {
+            Err(PartError(format!("{key:?} is no key: use lower-case letters, digits and underscores")))
+        }
+        None => SCHEMES.add(name, Arc::new(declaration)),
+    }
 }
 
 /// Lets this process's cells use a predictor under this name. `make` is called for each user.
@@ -88,18 +84,23 @@ pub fn register_predictor(
 
 /// The estimator of this name.
 pub fn estimator(name: &str, goal: Goal) -> Result<Estimation, PartError> {
-    let (name, make) = ESTIMATORS.get(name, |local| &local.estimators)?;
-    Ok(Estimation::new(name, make(goal)?))
+    let (name, make) = ESTIMATORS.get(name, LocalParts::look(|local| local.estimators.find(name)))?;
+    make(&name, goal)
 }
 
 /// The predictor of this name.
 pub fn predictor(name: &str) -> Result<Arc<MakePredictor>, PartError> {
-    Ok(PREDICTORS.get(name, |local| &local.predictors)?.1)
+    Ok(PREDICTORS.get(name, LocalParts::look(|local| local.predictors.find(name)))?.1)
 }
 
 /// The feedback schemes that this thread has.
 pub fn scheme_names() -> Vec<String> {
-    [SCHEMES.names(), LocalParts::look(|local| Some(local.schemes.names())).unwrap_or_default()].concat()
+    [SCHEMES.names(), LocalParts::scheme_names()].concat()
+}
+
+/// Those schemes with their declarations.
+pub fn declarations() -> Vec<(String, Arc<Declaration>)> {
+    scheme_names().iter().filter_map(|name| declaration(name).ok()).collect()
 }
 
 /// The names of all the parts that the whole process has.
@@ -107,18 +108,18 @@ pub fn registered_names() -> Vec<String> {
     [ESTIMATORS.names(), SCHEMES.names(), PREDICTORS.names()].concat()
 }
 
-/// The registered spelling of a scheme's name.
-pub fn scheme_name(name: &str) -> Result<String, PartError> {
-    Ok(SCHEMES.get(name, |local| &local.schemes)?.0)
+/// A scheme's declaration, with the registered spelling of its name.
+pub fn declaration(name: &str) -> Result<(String, Arc<Declaration>), PartError> {
+    SCHEMES.get(name, LocalParts::look(|local| local.schemes.find(name)))
 }
 
 /// The scheme of this name. All who use it on the same terms share its pilots and plans.
 pub fn scheme(name: &str, terms: &Terms) -> Result<Arc<dyn FeedbackScheme>, PartError> {
-    type Shared = (Weak<MakeScheme>, Terms, Weak<dyn FeedbackScheme>);
+    type Shared = (Weak<Declaration>, Terms, Weak<dyn FeedbackScheme>);
     static IN_USE: Mutex<Vec<Shared>> = Mutex::new(Vec::new());
     let in_use = || IN_USE.lock().expect("no holder panics");
-    let (_, make) = SCHEMES.get(name, |local| &local.schemes)?;
-    let maker = Arc::downgrade(&make);
+    let (_, declaration) = declaration(name)?;
+    let maker = Arc::downgrade(&declaration);
     let shared = in_use()
         .iter()
         .filter(|entry| entry.0.ptr_eq(&maker) && entry.1 == *terms)
@@ -126,7 +127,7 @@ pub fn scheme(name: &str, terms: &Terms) -> Result<Arc<dyn FeedbackScheme>, Part
     if let Some(scheme) = shared {
         return Ok(scheme);
     }
-    let scheme: Arc<dyn FeedbackScheme> = make(terms).map_err(|error| PartError(error.0))?.into();
+    let scheme: Arc<dyn FeedbackScheme> = declaration.make(terms).map_err(|error| PartError(error.0))?.into();
     in_use().retain(|entry| entry.2.strong_count() > 0);
     in_use().push((maker, terms.clone(), Arc::downgrade(&scheme)));
     Ok(scheme)

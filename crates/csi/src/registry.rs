@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use crate::{LocalParts, PartError};
+use crate::PartError;
 
 pub(crate) struct Registry<Maker: ?Sized> {
     /// The setting that names them.
@@ -51,14 +51,13 @@ impl<Maker: ?Sized> Registry<Maker> {
         self.makers().iter().find(|(known, _)| *known == canonical(name)).cloned()
     }
 
-    /// The same, where `local` picks those of this thread's own parts that go first.
+    /// The same, unless this thread has a `local` one of that name.
     pub fn get(
         &self,
         name: &str,
-        local: fn(&LocalParts) -> &Self,
+        local: Option<(String, Arc<Maker>)>,
     ) -> Result<(String, Arc<Maker>), PartError> {
-        let found = LocalParts::look(|parts| local(parts).find(name)).or_else(|| self.find(name));
-        found.ok_or_else(|| {
+        local.or_else(|| self.find(name)).ok_or_else(|| {
             let (setting, names) = (self.setting, self.names().join(", "));
             let keywords = if setting == "feedback_scheme" { "encoder and decoder" } else { setting };
             PartError(format!(

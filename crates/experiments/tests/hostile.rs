@@ -18,7 +18,8 @@ use prost::Message;
 const BLOCKS: u64 = 7;
 
 fn source(settings: &str) -> Source {
-    let text = format!("users = 3\narray = 'ula:16'\nsubcarriers = 8\nsparsity = 2\n{settings}");
+    let array = if settings.contains("array") { "" } else { "array = 'ula:16'" };
+    let text = format!("users = 3\n{array}\nsubcarriers = 8\nsparsity = 2\n{settings}");
     Source::open(Scenario::parse(&text, "test").unwrap()).unwrap()
 }
 
@@ -56,7 +57,7 @@ enum Fault {
     Repeated,
     Damaged(Damage),
     Replaced(Vec<u8>),
-    /// Well-formed, with this in every sample and as the noise's amplitude.
+    /// Well-formed, with this in every sample and as the noise's amplitude, or with their bits for a report.
     Lie(f32, f32),
     SwitchedOff,
 }
@@ -112,6 +113,10 @@ fn estimates_beside(settings: &str, faults: &[Fault]) -> Vec<(Channel, f64)> {
                             f64::from(*noise).powi(2),
                         );
                     }
+                    if let Kind::Feedback(v1::Feedback { report, .. }) = &mut message {
+                        let filling = (sample.to_bits() ^ noise.to_bits().rotate_left(9)).to_le_bytes();
+                        *report = filling.into_iter().cycle().take(report.len()).collect();
+                    }
                     messages.push(message);
                 }
             }
@@ -129,9 +134,9 @@ fn estimates_beside(settings: &str, faults: &[Fault]) -> Vec<(Channel, f64)> {
                 .flatten()
                 .all(f64::is_finite)
         );
-        estimates.extend(
-            [0, 1].map(|user| (block.pairs[&user].estimate.clone(), block.rows[user as usize].nmse.unwrap())),
-        );
+        estimates.extend([0, 1].map(|user| {
+            (block.pairs[&user].estimate.clone(), block.rows[user as usize].nmse.unwrap_or(1.0))
+        }));
     }
     estimates
 }
@@ -145,6 +150,17 @@ proptest! {
         let bits = if quantised { "feedback_bits = 5" } else { "" };
         for settings in ["estimator = 'dsamp'\nslots = 7\ncycle_blocks = 1", "estimator = 'angle-delay'\nchannel = 'cdl-d'\nslots = 7\ntracking_slots = 3"] {
             let settings = format!("{settings}\n{bits}");
+            prop_assert!(estimates_beside(&settings, &faults) == estimates_beside(&settings, &[Fault::None]));
+        }
+    }
+
+    /// The same under the schemes that dictate their pilots, also beside one another and with two antennas.
+    #[test]
+    fn one_users_faults_leave_the_others_reports_as_they_are(faults in prop::collection::vec(fault(), 1..24), antennas in 1..=2) {
+        let beside = "'predictive'\n[[group]]\nusers = [0]\nfeedback_scheme = 'etype2'";
+        for scheme in ["'type1'", "'etype2'", "'predictive'\nreport_bits = 150", "'samples'\nreport_bits = 150", beside] {
+            let cell = format!("array = 'upa:1x4x2'\nchannel = 'cdl-c'\nue_antennas = {antennas}\nstreams = 2");
+            let settings = format!("{cell}\nsecond_layer_weight = 0.5\nfeedback_scheme = {scheme}");
             prop_assert!(estimates_beside(&settings, &faults) == estimates_beside(&settings, &[Fault::None]));
         }
     }

@@ -12,6 +12,9 @@ mod arithmetic;
 mod budget;
 mod codebook;
 mod combiner;
+mod declaration;
+#[doc(hidden)]
+pub mod estimation;
 mod hermitian;
 mod level;
 mod measure;
@@ -26,6 +29,11 @@ mod tracker;
 
 pub use budget::budgeted_samples;
 pub use codebook::{etype2, type1};
+pub use declaration::{Declaration, Values};
+#[doc(hidden)]
+pub use declaration::{Parameter, Search};
+#[doc(hidden)]
+pub use measure::Dominant;
 pub use measure::subband_sgcs;
 #[doc(hidden)]
 pub use own_estimate::tracking_sounding;
@@ -39,6 +47,18 @@ pub use sounding::Sounding;
 pub use terms::Terms;
 #[doc(hidden)]
 pub use tracker::Tracker;
+
+/// The built-in schemes, by name. Each has its one line of registration here.
+#[doc(hidden)]
+pub fn built_in() -> Vec<(&'static str, Declaration)> {
+    vec![
+        (RawSamples::NAME, samples::declaration()),
+        ("type1", codebook::type1_declaration()),
+        ("etype2", codebook::etype2_declaration()),
+        ("predictive", predictive::declaration()),
+        (samples::ON_A_BUDGET, budget::declaration()),
+    ]
+}
 
 /// Why a scheme cannot be built or a report cannot be read, with the cure.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

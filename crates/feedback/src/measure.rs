@@ -24,20 +24,51 @@ pub fn subband_sgcs(estimate: &[Channel], truth: &[Channel], subband_subcarriers
     for channel in estimate.iter().chain(truth) {
         assert_eq!((channel.subcarriers(), channel.columns()), (subcarriers, antennas));
     }
-    let subband = subband_subcarriers.min(subcarriers);
-    if subband == 0 || antennas == 0 {
-        return None;
-    }
-    let [estimate, truth] = [estimate, truth]
-        .map(|channels| directions(&interleaved(channels), antennas, subband * channels.len()));
-    let (mut sum, mut subbands) = (0.0, 0);
-    for (estimate, truth) in estimate.chunks(antennas).zip(truth.chunks(antennas)) {
-        if truth.iter().any(|&entry| entry != Complex32::ZERO) {
-            sum += f64::from(inner(estimate, truth).norm_sqr().min(1.0));
-            subbands += 1;
+    let [estimate, truth] = [estimate, truth].map(|channels| Dominant::of(channels, subband_subcarriers, 1));
+    estimate.sgcs(0, &truth, 0)
+}
+
+/// The strongest directions of each subband of some channels together.
+pub struct Dominant {
+    antennas: usize,
+    /// `[layer][subband, antenna]`.
+    layers: Vec<Vec<Complex32>>,
+}
+
+impl Dominant {
+    /// Finds this many directions, or none if the subbands have no subcarriers.
+    pub fn of(channels: &[Channel], subband_subcarriers: usize, count: usize) -> Self {
+        let (antennas, mut layers) = (channels[0].columns(), Vec::<Vec<Complex32>>::new());
+        let subband = subband_subcarriers.min(channels[0].subcarriers()) * channels.len();
+        let mut rows = interleaved(channels);
+        while layers.len() < count && subband * antennas > 0 {
+            // What is left beside the last direction has the next one as its dominant.
+            let subbands = rows.chunks_mut(subband * antennas);
+            for (rows, found) in
+                subbands.zip(layers.last().into_iter().flat_map(|last| last.chunks(antennas)))
+            {
+                for row in rows.chunks_mut(antennas) {
+                    let weight = inner(row, found);
+                    row.iter_mut().zip(found).for_each(|(entry, along)| *entry -= weight * along);
+                }
+            }
+            layers.push(directions(&rows, antennas, subband));
         }
+        Self { antennas, layers }
     }
-    (subbands > 0).then(|| sum / f64::from(subbands))
+
+    /// The SGCS of one of its directions against one of the truth's, as [`subband_sgcs`] defines it.
+    pub fn sgcs(&self, layer: usize, truth: &Self, true_layer: usize) -> Option<f64> {
+        let (estimate, truth) = (self.layers.get(layer)?, truth.layers.get(true_layer)?);
+        let (mut sum, mut subbands) = (0.0, 0);
+        for (estimate, truth) in estimate.chunks(self.antennas).zip(truth.chunks(self.antennas)) {
+            if truth.iter().any(|&entry| entry != Complex32::ZERO) {
+                sum += f64::from(inner(estimate, truth).norm_sqr().min(1.0));
+                subbands += 1;
+            }
+        }
+        (subbands > 0).then(|| sum / f64::from(subbands))
+    }
 }
 
 /// `[subcarrier, UE antenna, antenna]`, so that a subband's rows lie together.

@@ -1,10 +1,11 @@
 //! The paper's scheme: the UE estimates nothing, and returns its samples.
 
-use csiloop_phy::{Complex32, Noise, Quantiser, Samples};
+use csiloop_phy::{Complex32, Noise, Quantisation, Quantiser, Samples};
 
+use crate::estimation::Estimation;
 use crate::{
-    Burst, Content, Decoded, Decoder, Encoder, FeedbackError, FeedbackScheme, Report, Returned, SideValues,
-    Sounding,
+    Burst, Content, Declaration, Decoded, Decoder, Encoder, FeedbackError, FeedbackScheme, Report, Returned,
+    SideValues, Sounding, Terms,
 };
 
 /// The samples as `[UE antenna, subcarrier, slot]`: pairs of little-endian `f32`, or a quantiser's codes.
@@ -14,7 +15,35 @@ pub struct RawSamples {
     ue_antennas: usize,
 }
 
+/// The scheme that takes this one's place under `report_bits`.
+pub(crate) const ON_A_BUDGET: &str = "budgeted-samples";
+
+pub(crate) fn declaration() -> Declaration {
+    let make = |terms: &Terms| {
+        Ok(Box::new(RawSamples::new(RawSamples::quantiser_of(terms)?, terms.ue_antennas)) as _)
+    };
+    let mut declaration = Declaration::new(make)
+        .uses(&["report_bits", "feedback_bits", "quantiser", "feedback_snr_db", "predictor"])
+        .uses(Estimation::KEYS)
+        .grid("report_bits", [64, 128, 256, 512, 1024]);
+    declaration.search.limits = &["report_bits", "feedback_bits"];
+    declaration.stand_in = Some(("report_bits", ON_A_BUDGET));
+    declaration
+}
+
 impl RawSamples {
+    /// The name that it is registered under.
+    #[doc(hidden)]
+    pub const NAME: &str = "samples";
+
+    /// The quantiser that the parameters `feedback_bits` and `quantiser` name.
+    #[doc(hidden)]
+    pub fn quantiser_of(terms: &Terms) -> Result<Option<Quantiser>, FeedbackError> {
+        let is_scalar = terms.parameters.get("quantiser").is_some_and(|kind| kind == "scalar");
+        let kind = if is_scalar { Quantisation::Scalar } else { Quantisation::Trellis };
+        Ok(terms.parameter("feedback_bits")?.and_then(|bits| Quantiser::gaussian(kind, bits)))
+    }
+
     /// Without a quantiser, the samples are returned as they are.
     pub fn new(quantiser: Option<Quantiser>, ue_antennas: usize) -> Self {
         Self { quantiser, ue_antennas }

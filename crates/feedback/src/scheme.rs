@@ -6,8 +6,8 @@ use crate::{FeedbackError, Report, Sounding};
 
 /// A way to bring CSI from the UEs to the base station.
 pub trait FeedbackScheme: Send + Sync {
-    /// The pilots that it needs. Its decoders then give [`Content::Csi`]. With `None` they give
-    /// [`Content::Samples`], and the base station's estimator asks for pilots as it goes.
+    /// The fixed pilots that it needs. With `None`, the base station's estimator asks for pilots as it goes,
+    /// which suits decoders that give [`Content::Samples`].
     fn sounding(&self) -> Option<&Sounding>;
 
     /// The UE's end, for one user that has just attached.
@@ -64,6 +64,9 @@ pub trait Decoder: Send + Sync {
 
     /// Reads a report, which may hold any bytes. An error ends the UE's attachment, and is told to it.
     fn decode(&mut self, burst: &Burst, report: &Report) -> Result<Decoded, FeedbackError>;
+
+    /// Takes the place of [`Self::decode`] for a report that the uplink has lost.
+    fn lose(&mut self, _burst: &Burst) {}
 }
 
 /// How busy a cell is. It decides what a user's second layer is worth.

@@ -2,10 +2,10 @@
 
 use csiloop_phy::angle_delay::AngleDelayEstimator;
 use csiloop_phy::{
-    Channel, ChannelEstimator, Estimate, Estimator, Finding, Goal, Noise, Observation, PilotBook,
-    PilotDesign, Pilots, Round, Samples,
+    Channel, Estimate, Estimator, Goal, Noise, Observation, PilotBook, PilotDesign, Pilots, Samples,
 };
 
+use crate::estimation::{Estimation, EstimatorState};
 use crate::hermitian::MOST_ANTENNAS;
 use crate::{FeedbackError, Terms};
 
@@ -18,13 +18,27 @@ const LEAST_RUNS: usize = 8;
 /// A book is cut short at this many entries, 64 MiB, as long as two reports are left.
 const MOST_ENTRIES: usize = 1 << 23;
 
-/// One user's estimator, with a state for each combination of its antennas.
-#[derive(Default)]
+/// One user's estimator, with a state for each combination of its antennas. By default it is `angle-delay`.
 pub struct Tracker {
-    states: Vec<<AngleDelayEstimator as ChannelEstimator>::State>,
+    estimation: Estimation,
+    state: EstimatorState,
+    /// The user and the block, for an estimator's messages.
+    pub turn: (u32, u64),
+}
+
+impl Default for Tracker {
+    fn default() -> Self {
+        let estimator = Estimator::AngleDelay;
+        Self::new(Estimation::new(estimator.name(), AngleDelayEstimator(Goal::new(estimator))))
+    }
 }
 
 impl Tracker {
+    /// For a user that nothing is known of.
+    pub fn new(estimation: Estimation) -> Self {
+        Self { state: estimation.new_user(0), estimation, turn: (0, 0) }
+    }
+
     /// The estimate of this block. A block of noise alone gives zeros, and leaves the memory as it was.
     pub fn estimate(&mut self, pilots: Pilots, samples: &Samples, noise: Noise) -> Estimate {
         self.estimate_each(pilots, std::slice::from_ref(samples), noise).swap_remove(0)
@@ -32,33 +46,8 @@ impl Tracker {
 
     /// The same for several combinations together. One that is left out is forgotten.
     pub fn estimate_each(&mut self, pilots: Pilots, samples: &[Samples], noise: Noise) -> Vec<Estimate> {
-        let estimator = AngleDelayEstimator(Goal::new(Estimator::AngleDelay));
-        let nothing = || Finding::nothing(pilots.subcarriers(), pilots.array().antennas());
-        self.states.resize_with(samples.len(), Default::default);
-        let (mut heard, mut indices) = (Vec::new(), Vec::new());
-        for (index, (state, samples)) in self.states.iter_mut().zip(samples).enumerate() {
-            let observation = Observation::new(pilots, samples, noise);
-            if !observation.is_empty() {
-                let round = match estimator.need(state).tracking {
-                    Some(_) => Round::tracking(Some(observation), None),
-                    None => Round::acquisition(observation),
-                };
-                heard.push((state, round));
-                indices.push(index);
-            }
-        }
-        let findings = match heard.as_mut_slice() {
-            [] => Vec::new(),
-            [(state, round)] => vec![estimator.estimate(state, round)],
-            several => estimator.estimate_antennas(several),
-        };
-        let mut estimates: Vec<_> = samples.iter().map(|_| None).collect();
-        for ((finding, (state, round)), index) in findings.into_iter().zip(heard).zip(indices) {
-            let finding = finding.screened(&round).unwrap_or_else(nothing);
-            estimator.end_block(state, &finding);
-            estimates[index] = Some(finding);
-        }
-        estimates.into_iter().map(|finding| finding.unwrap_or_else(nothing).estimate).collect()
+        let heard = Vec::from_iter(samples.iter().map(|samples| Observation::new(pilots, samples, noise)));
+        self.estimation.track(&mut self.state, &heard, self.turn)
     }
 }
 

@@ -43,9 +43,6 @@ impl Workload {
     /// Feedback from the scenario's channels, on its `slots` or else 15, with pilots named by its seed.
     pub fn new(scenario: &Scenario) -> anyhow::Result<Self> {
         let (source, cell) = (Source::open(scenario.clone())?, &scenario.cell);
-        if cell.feedback_bits.is_some() || cell.feedback_snr_db.is_some() {
-            tracing::warn!("feedback_bits and feedback_snr_db have no effect on Reconstruct calls");
-        }
         let (file, slots) = (source.description(), cell.slots.unwrap_or(SLOTS));
         // A call is for one antenna.
         let layout = v1::CellLayout { ue_antennas: 0, ..layout_for(cell, &file).map_err(BadInput::wrap)? };

@@ -26,5 +26,5 @@ pub use record::{Record, rebuild, spreadsheet_text};
 pub use row::Row;
 pub use score::{ScoredBlock, Scorer};
 pub use standalone::Options;
-pub use summary::{Stage, Summary, Tally, UserSummary};
+pub use summary::{SchemeSummary, Stage, Summary, Tally, UserSummary};
 pub use table::{Align, table};

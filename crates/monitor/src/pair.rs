@@ -40,6 +40,11 @@ impl Pair {
         self.precoder.as_ref()
     }
 
+    /// Whether the data met another channel than the pilots.
+    pub(crate) fn has_later_data(&self) -> bool {
+        self.later_truth.is_some()
+    }
+
     /// Whether the data was precoded with the estimate itself.
     pub(crate) fn is_current(&self) -> bool {
         self.prediction.is_none() && !self.is_delayed

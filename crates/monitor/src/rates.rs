@@ -18,20 +18,12 @@ struct Truth {
 
 impl Truth {
     fn layers(&self, rank: usize) -> Vec<Candidate> {
-        match &self.antennas[..] {
-            [only] => {
-                vec![Candidate { channel: only.clone(), noise_power: self.noise_power, predicted_nmse: 0.0 }]
-            }
-            several => layers(several.to_vec(), self.noise_power, 0.0, rank),
-        }
+        layers(self.antennas.clone(), self.noise_power, 0.0, rank)
     }
 
     /// The sum over its streams, in bit/s/Hz.
     fn rate(&self, precoder: &Precoder, streams: &[usize]) -> f64 {
-        let sinrs = match &self.antennas[..] {
-            [only] => streams.iter().map(|&stream| precoder.sinr(stream, only, self.noise_power)).collect(),
-            several => precoder.combined_sinr(streams, several, self.noise_power),
-        };
+        let sinrs = precoder.combined_sinr(streams, &self.antennas, self.noise_power);
         let mean =
             |sinrs: &Vec<f64>| sinrs.iter().map(|sinr| (1.0 + sinr).log2()).sum::<f64>() / sinrs.len() as f64;
         sinrs.iter().map(mean).sum()
@@ -94,12 +86,9 @@ impl Rates {
         let reachable: Vec<(u32, f64)> = reachable.map(|row| (row.user, 0.0)).collect();
         let (streams, rank) = (downlink.streams as usize, downlink.max_rank.max(1) as usize);
         let layers = |user: u32| truths[&user].layers(rank);
-        let (chosen, candidates) = match layout.ue_antennas() {
-            1 => self.perfect_scheduler.choose_by_error(&reachable, streams, |user| layers(user).remove(0)),
-            _ => {
-                self.perfect_scheduler.choose_layers(&reachable, [streams, layout.antennas as usize], layers)
-            }
-        };
+        let limits = [streams, layout.antennas as usize];
+        let (chosen, candidates) =
+            self.perfect_scheduler.schedule(&reachable, limits, layout.ue_antennas(), layers);
         let precoding = if downlink.regularised { Precoding::Regularised } else { Precoding::ZeroForcing };
         let ideal = rates(&chosen, Precoder::new(precoding, &candidates));
         for row in &mut block.rows {

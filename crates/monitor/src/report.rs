@@ -133,7 +133,7 @@ fn events_table(events: &[&Event]) -> String {
 pub(crate) fn page(scenario: &Scenario, summary: &Summary, history: &History) -> anyhow::Result<String> {
     let seen =
         |event: &&Event| history.span.is_some_and(|(first, last)| (first..=last).contains(&event.block));
-    let mut events: Vec<&Event> = scenario.events.iter().filter(seen).collect();
+    let mut events: Vec<&Event> = scenario.events.iter().chain(scenario.cell.events()).filter(seen).collect();
     events.sort_by_key(|event| event.block);
     let rates = vec![Series::new("CDF over the users", 0, Stroke::Line, rate_distribution(summary))];
     let plots = [

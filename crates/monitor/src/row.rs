@@ -21,11 +21,11 @@ pub struct Row {
     pub reliable: Option<bool>,
     /// Whether the user had no channel at all.
     pub outage: Option<bool>,
-    /// `‖ĥ-h‖²/‖h‖²`, linear.
+    /// `‖ĥ-h‖²/‖h‖²`, linear, in a block whose report gave an estimate.
     pub nmse: Option<f64>,
     /// The same in dB.
     pub nmse_db: Option<f64>,
-    /// The estimator's own forecast.
+    /// The estimator's own forecast of it.
     pub predicted_nmse_db: Option<f64>,
     /// The mean NMSE of least squares on the true support, with the same slots and noise.
     pub bound_nmse: Option<f64>,
@@ -75,6 +75,18 @@ pub struct Row {
     pub subband_sgcs: Option<f64>,
     /// The layers that it was sent, if it was scheduled.
     pub rank: Option<u32>,
+    /// The user's feedback scheme.
+    pub scheme: Option<String>,
+    /// The bits that the base station sent to its encoder, such as an acknowledgement.
+    pub control_bits: Option<u64>,
+    /// 1 if the uplink lost its report.
+    pub lost_reports: u64,
+    /// The base station's own forecast of `applied_nmse_db`.
+    pub predicted_applied_nmse_db: Option<f64>,
+    /// 3GPP's SGCS of what the data was precoded with, against the channel that the data met.
+    pub applied_sgcs: Option<f64>,
+    /// The same for the second layer, where the CSI has one.
+    pub applied_sgcs_second_layer: Option<f64>,
 }
 
 impl Row {
@@ -88,6 +100,9 @@ impl Row {
             self.sgcs,
             self.subband_sgcs,
             self.applied_nmse_db,
+            self.predicted_applied_nmse_db,
+            self.applied_sgcs,
+            self.applied_sgcs_second_layer,
             self.net_rate,
             self.perfect_csi_rate,
         ];

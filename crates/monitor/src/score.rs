@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use csiloop_feedback::subband_sgcs;
+use csiloop_feedback::Dominant;
+use csiloop_phy::Channel;
 use csiloop_proto::v1::{self, UserState};
 use csiloop_proto::{Malformed, decibels};
 
@@ -64,10 +65,25 @@ impl Scorer {
     }
 }
 
+/// Whether the estimate is of this block's pilots. An older one has a forecast for another time than the truth's.
+fn is_fresh(user: &v1::UserReport) -> bool {
+    user.common_slots + user.adapted_slots > 0
+}
+
+/// An estimator that makes no forecast gives a predicted NMSE of 0.
+fn forecast(estimate: &v1::Estimate) -> Option<f64> {
+    Some(estimate.predicted_nmse_db).filter(|&db| db > decibels(0.0))
+}
+
+/// What the data was precoded with.
+fn applied<'a>(block: &v1::BlockReport, user: &'a v1::UserReport) -> Option<&'a v1::Estimate> {
+    let is_delayed = block.layout.as_ref().is_some_and(|layout| layout.feedback_delay_seconds > 0.0);
+    user.prediction.as_ref().or(user.estimate.as_ref().filter(|_| !is_delayed))
+}
+
 /// What the base station's report alone tells.
 fn unscored_row(block: &v1::BlockReport, user: &v1::UserReport) -> Row {
     let estimate = user.estimate.as_ref();
-    // An estimator that makes no forecast gives a predicted NMSE of 0.
     Row {
         block: block.block,
         user: user.user,
@@ -75,9 +91,11 @@ fn unscored_row(block: &v1::BlockReport, user: &v1::UserReport) -> Row {
         state: user.state().name().to_owned(),
         estimator: estimate.and_then(v1::Estimate::maker_name).map(str::to_owned),
         reliable: estimate.map(|estimate| estimate.reliable),
-        predicted_nmse_db: estimate
-            .map(|estimate| estimate.predicted_nmse_db)
-            .filter(|&db| db > decibels(0.0)),
+        predicted_nmse_db: estimate.filter(|_| is_fresh(user)).and_then(forecast),
+        predicted_applied_nmse_db: applied(block, user).and_then(forecast),
+        scheme: Some(user.scheme.clone()).filter(|scheme| !scheme.is_empty()),
+        control_bits: (!user.scheme.is_empty()).then_some(user.control_bits),
+        lost_reports: user.report_lost.into(),
         sparsity: estimate.map(|estimate| estimate.support.len()).filter(|&beams| beams > 0),
         user_slots: user.common_slots + user.adapted_slots,
         feedback_bits: user.feedback_bits,
@@ -110,22 +128,19 @@ fn score(
     if nmse.is_none() {
         return;
     }
-    let (estimates, truths) = (pair.antennas(&pair.estimate), pair.antennas(&pair.truth));
-    // Of directions, the first layer counts.
-    let estimates = &estimates[..if estimate.subband > 0 { 1 } else { estimates.len() }];
+    score_directions(row, block, user, estimate, pair);
     row.sgcs = (!estimate.combined).then(|| pair.estimate.squared_cosine(&pair.truth).min(1.0));
-    row.subband_sgcs = subband_sgcs(estimates, &truths, block.subband_subcarriers as usize);
     row.snr_db = Some(pair.setting.snr_db - pair.setting.blockage_db);
     // Neither directions nor unknown combinations have an error that an NMSE could measure.
-    if estimate.subband > 0 || estimate.combined {
+    let has_nmse = |csi: &v1::Estimate| csi.subband == 0 && !csi.combined;
+    let expected = pair.prediction().filter(|_| applied(block, user).is_some_and(has_nmse));
+    let applied =
+        expected.and_then(|expected| if pair.is_current() { nmse } else { expected.nmse(pair.data_truth()) });
+    row.applied_nmse_db = applied.map(decibels);
+    if !has_nmse(estimate) || !is_fresh(user) {
         return;
     }
-    let applied = if pair.is_current() {
-        nmse
-    } else {
-        pair.prediction().and_then(|expected| expected.nmse(pair.data_truth()))
-    };
-    (row.nmse, row.nmse_db, row.applied_nmse_db) = (nmse, nmse.map(decibels), applied.map(decibels));
+    (row.nmse, row.nmse_db) = (nmse, nmse.map(decibels));
     if pair.setting.support.is_empty() {
         return;
     }
@@ -145,4 +160,38 @@ fn score(
     let noise = pair.setting.noise_power + user.feedback_noise_power;
     row.bound_nmse =
         noise_gain.map(|gain| noise * gain * pair.truth.subcarriers() as f64 / pair.truth.energy());
+}
+
+/// Fills in 3GPP's SGCS: of the last report at the block's pilots, and of what the data was precoded with.
+fn score_directions(
+    row: &mut Row,
+    block: &v1::BlockReport,
+    user: &v1::UserReport,
+    estimate: &v1::Estimate,
+    pair: &Pair,
+) {
+    let (subband, max_rank) =
+        (block.subband_subcarriers as usize, block.downlink.as_ref().map_or(1, |own| own.max_rank));
+    let applied = applied(block, user).zip(pair.prediction());
+    let rank = applied.map_or(1, |(csi, _)| csi.parts.min(max_rank).clamp(1, 2) as usize);
+    let sgcs = |(csi, channel): (&v1::Estimate, &Channel), truth: &Dominant, rank: usize| {
+        let channels = pair.antennas(channel);
+        let channels = &channels[..(csi.parts as usize).clamp(1, channels.len())];
+        // Directions are layers already.
+        let together = (csi.subband == 0).then(|| Dominant::of(channels, subband, rank));
+        let of_layer = |layer: usize| match &together {
+            Some(together) => together.sgcs(layer, truth, layer),
+            None => Dominant::of(channels.get(layer..=layer).filter(|_| layer < rank)?, subband, 1)
+                .sgcs(0, truth, layer),
+        };
+        [of_layer(0), of_layer(1)]
+    };
+    let truth = Dominant::of(&pair.antennas(pair.data_truth()), subband, rank);
+    [row.applied_sgcs, row.applied_sgcs_second_layer] =
+        applied.map_or([None; 2], |applied| sgcs(applied, &truth, rank));
+    let at_pilots = pair.has_later_data().then(|| Dominant::of(&pair.antennas(&pair.truth), subband, 1));
+    row.subband_sgcs = match pair.is_current() {
+        true => row.applied_sgcs,
+        false => sgcs((estimate, &pair.estimate), at_pilots.as_ref().unwrap_or(&truth), 1)[0],
+    };
 }

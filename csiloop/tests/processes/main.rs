@@ -8,6 +8,7 @@ mod files;
 mod harness;
 mod leftovers;
 mod load;
+mod mixed;
 mod pace;
 mod protocol;
 mod records;

@@ -6,24 +6,41 @@ use serde_json::Value;
 
 use crate::harness::Folder;
 
-/// A copy of the record that version 0.1.0 wrote.
-fn released_record() -> Folder {
-    let (folder, fixture) = (Folder::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/record-0.1.0"));
+/// A copy of the record that a release wrote.
+fn record_of(release: &str) -> Folder {
+    let (folder, fixture) =
+        (Folder::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/record-{release}")));
     for name in ["scenario.toml", "blocks.csv", "summary.json"] {
         std::fs::copy(fixture.join(name), folder.path(name)).unwrap();
     }
     folder
 }
 
-#[test]
-fn a_record_of_the_first_release_opens_whole() {
-    let folder = released_record();
-    let written: Value = serde_json::from_str(&folder.text("summary.json")).unwrap();
-    let rebuilt = folder.json("report .");
-    for (field, value) in written.as_object().unwrap().iter().filter(|(field, _)| *field != "version") {
-        assert_eq!(&rebuilt[field], value, "{field}");
+fn released_record() -> Folder {
+    record_of("a109826")
+}
+
+/// Later releases may add fields, at any depth.
+fn assert_holds(now: &Value, then: &Value, place: &str) {
+    match then {
+        Value::Object(fields) => {
+            fields.iter().for_each(|(name, field)| assert_holds(&now[name], field, name))
+        }
+        Value::Array(entries) => {
+            assert_eq!(now.as_array().map(Vec::len), Some(entries.len()), "{place}");
+            entries.iter().enumerate().for_each(|(index, entry)| assert_holds(&now[index], entry, place));
+        }
+        _ => assert!(now == then || place == "version", "{place} was {then}, and is {now}"),
     }
-    assert_eq!(folder.json("run scenario.toml")["blocks"], written["blocks"]);
+}
+
+#[test]
+fn a_record_of_each_release_opens_whole() {
+    for folder in ["a109826", "6df3be2"].map(record_of) {
+        let written: Value = serde_json::from_str(&folder.text("summary.json")).unwrap();
+        assert_holds(&folder.json("report ."), &written, "the summary");
+        assert_eq!(folder.json("run scenario.toml")["blocks"], written["blocks"]);
+    }
 }
 
 #[test]

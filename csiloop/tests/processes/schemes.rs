@@ -82,6 +82,13 @@ fn a_comparison_can_be_repeated_by_run_and_resumes() {
             && folder.text("plot/compare.csv").lines().count() == points.len() + 1
     );
 
+    let wideband =
+        |point: &&serde_json::Value| point["flags"].as_str().unwrap().contains("--wideband-pmi=true");
+    let wideband = points.iter().find(wideband).expect("Type I is tried with one PMI for the whole band");
+    let rerun =
+        json(&format!("run nr {cell} --feedback-scheme type1 {}", wideband["flags"].as_str().unwrap()));
+    assert_eq!(rerun["net_sum_rate"], wideband["net_sum_rate"]);
+
     let second = folder.json(&compare);
     assert!(second["points"] == first["points"] && second["reused"] == points.len());
     assert!(

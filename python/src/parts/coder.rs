@@ -2,16 +2,17 @@
 
 use std::sync::Arc;
 
+use csiloop_csi::Estimation;
 use csiloop_feedback::{
     Burst, Content, Csi, Decoded, Decoder, Encoder, FeedbackError, FeedbackScheme, Report, SideValues,
     Sounding, Terms, Tracker, tracking_sounding,
 };
-use csiloop_phy::{Channel, ChannelEstimator, Goal, Noise, Observation, PilotDesign, Round, Samples};
+use csiloop_phy::{Channel, Goal, Noise, PilotDesign, Samples};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use super::estimator::{Estimator, State};
+use super::estimator::Estimator;
 use super::{Instance, PlugIn, Setting, finite};
 use crate::arrays::{self, Returned};
 
@@ -26,7 +27,7 @@ pub struct Coder {
     encoder: Option<Arc<PlugIn>>,
     decoder: Option<Arc<PlugIn>>,
     /// The UE's, in place of the angle-delay estimator.
-    estimator: Option<Estimator>,
+    estimation: Option<Estimation>,
 }
 
 impl Coder {
@@ -45,13 +46,16 @@ impl Coder {
         }
         let sounding = tracking_sounding(terms)?;
         let slots = Some(sounding.window(0).len());
-        let estimator = estimator.map(|plug_in| Estimator::new(plug_in, Goal::default(), slots));
+        let estimation = estimator.map(|plug_in| {
+            Estimation::new(&plug_in.name.clone(), Estimator::new(plug_in, Goal::default(), slots))
+        });
         let setting = Setting {
             report_bits: terms.parameter("report_bits")?,
             ue_antennas: terms.ue_antennas,
+            parameters: terms.parameters.clone(),
             ..Setting::new(terms.array, terms.subcarriers)
         };
-        Ok(Box::new(Scheme(Arc::new(Self { sounding, setting, encoder, decoder, estimator }))))
+        Ok(Box::new(Scheme(Arc::new(Self { sounding, setting, encoder, decoder, estimation }))))
     }
 }
 
@@ -63,12 +67,16 @@ impl FeedbackScheme for Scheme {
     }
 
     fn encoder(&self) -> Box<dyn Encoder> {
-        let (instance, tracker, states) = Default::default();
-        Box::new(UeEnd { coder: self.0.clone(), instance, tracker, states })
+        let tracker = self.0.estimation.clone().map(Tracker::new).unwrap_or_default();
+        Box::new(UeEnd { coder: self.0.clone(), instance: Instance::default(), tracker })
     }
 
     fn decoder(&self) -> Box<dyn Decoder> {
-        Box::new(BaseStationEnd { coder: self.0.clone(), instance: Instance::default() })
+        Box::new(BaseStationEnd {
+            coder: self.0.clone(),
+            instance: Instance::default(),
+            has_last_report: None,
+        })
     }
 }
 
@@ -76,43 +84,23 @@ struct UeEnd {
     coder: Arc<Coder>,
     instance: Instance,
     tracker: Tracker,
-    /// One for each antenna.
-    states: Vec<State>,
-}
-
-impl UeEnd {
-    /// The antennas' channels, stacked.
-    fn estimate(&mut self, burst: &Burst, antennas: &[Samples], noise: Noise) -> Channel {
-        let pilots = self.coder.sounding.pilots(burst.block);
-        let estimates = match &self.coder.estimator {
-            None => self.tracker.estimate_each(pilots, antennas, noise),
-            Some(estimator) => {
-                self.states.resize_with(antennas.len(), State::default);
-                let estimate = |(state, samples): (&mut State, _)| {
-                    let mut round = Round::acquisition(Observation::new(pilots, samples, noise));
-                    (round.user, round.block) = (burst.user, burst.block);
-                    let finding = estimator.estimate(state, &round);
-                    estimator.end_block(state, &finding);
-                    finding.estimate
-                };
-                self.states.iter_mut().zip(antennas).map(estimate).collect()
-            }
-        };
-        Channel::stack(estimates.iter().map(|estimate| &estimate.channel))
-    }
 }
 
 impl Encoder for UeEnd {
     fn encode(&mut self, burst: &Burst, samples: &[Samples], noise: Noise) -> Report {
-        let (channel, turn) = (self.estimate(burst, samples, noise), (burst.user, burst.block));
+        let turn = (burst.user, burst.block);
+        self.tracker.turn = turn;
+        let estimates = self.tracker.estimate_each(self.coder.sounding.pilots(burst.block), samples, noise);
+        let channel = Channel::stack(estimates.iter().map(|estimate| &estimate.channel));
+        let received = burst.control.first().map(|&mark| mark != 0);
         let report = self.coder.encoder.as_ref().and_then(|plug_in| {
             plug_in.attempt(|py| {
-                let instance = plug_in.instance(py, &mut self.instance, turn, self.coder.setting)?;
+                let instance = plug_in.instance(py, &mut self.instance, turn, &self.coder.setting)?;
                 let (bytes, bits, as_booleans): (Bound<PyBytes>, u64, bool) = plug_in
                     .call(
                         instance,
                         intern!(py, "encode"),
-                        (turn, arrays::of_stack(py, &channel, samples.len())?),
+                        (turn, arrays::of_stack(py, &channel, samples.len())?, received),
                     )?
                     .extract()?;
                 let mut report = Report::new(bytes.as_bytes().to_vec(), bits);
@@ -132,11 +120,26 @@ impl Encoder for UeEnd {
 struct BaseStationEnd {
     coder: Arc<Coder>,
     instance: Instance,
+    /// `None` until it has decoded a report.
+    has_last_report: Option<bool>,
 }
 
 impl Decoder for BaseStationEnd {
+    /// One byte says whether the last report has arrived. An encoder that is known not to ask for it is not sent it.
+    fn control(&self) -> Vec<u8> {
+        let is_wanted = self.coder.encoder.as_ref().is_none_or(|encoder| encoder.takes_acknowledgements);
+        self.has_last_report.filter(|_| is_wanted).map(u8::from).into_iter().collect()
+    }
+
+    fn lose(&mut self, burst: &Burst) {
+        self.has_last_report = self.has_last_report.and(Some(false));
+        if let Some((plug_in, instance)) = self.coder.decoder.as_ref().zip(self.instance.0.as_ref()) {
+            plug_in.attempt(|py| instance.call_method1(py, "lose", ((burst.user, burst.block),)));
+        }
+    }
+
     fn decode(&mut self, burst: &Burst, report: &Report) -> Result<Decoded, FeedbackError> {
-        let (setting, turn) = (self.coder.setting, (burst.user, burst.block));
+        let (setting, turn) = (&self.coder.setting, (burst.user, burst.block));
         if let Some(most) = setting.report_bits.filter(|&most| report.bits > most) {
             return Err(FeedbackError(format!("a report of {} bits: send at most {most}", report.bits)));
         }
@@ -156,6 +159,7 @@ impl Decoder for BaseStationEnd {
                 Ok(csi)
             })
         });
+        self.has_last_report = Some(true);
         let stopping = || FeedbackError("the base station is stopping".to_owned());
         Ok(Decoded::new(Content::Csi(csi.ok_or_else(stopping)?), report.bits))
     }

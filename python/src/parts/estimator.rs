@@ -54,7 +54,7 @@ impl Estimator {
             ..Setting::new(pilots.array(), pilots.subcarriers())
         };
         state.turn = (round.user, round.block);
-        self.plug_in.instance(py, &mut state.instance, state.turn, setting)
+        self.plug_in.instance(py, &mut state.instance, state.turn, &setting)
     }
 
     fn ask(&self, py: Python, users: &mut [(&mut State, Round)]) -> PyResult<Vec<Finding>> {

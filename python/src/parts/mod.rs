@@ -7,11 +7,13 @@ mod estimator;
 mod pilot_cache;
 mod predictor;
 
-use std::sync::Arc;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use csiloop_csi::{LocalParts, PartError};
+use csiloop_feedback::{Declaration, Values};
 use csiloop_phy::{Array, Channel, PilotDesign};
 use pyo3::call::PyCallArgs;
 use pyo3::prelude::*;
@@ -26,19 +28,25 @@ use predictor::Predictor;
 /// Products of channels with this energy still fit `f32`.
 const LARGEST_ENERGY: f64 = 1e30;
 
+pyo3::import_exception!(csiloop._deadline, Late);
+
 /// A `csiloop._plug_ins.PlugIn`.
 pub struct PlugIn {
     object: Py<PyAny>,
     role: String,
     name: String,
     design: PilotDesign,
+    takes_acknowledgements: bool,
+    /// The keys of its own parameters.
+    keys: Vec<String>,
+    /// Those that `compare` tries, with their values.
+    grid: Vec<(String, Vec<String>)>,
     failure: Arc<Failure>,
     calls: AtomicU64,
     nanoseconds: AtomicU64,
 }
 
 /// What an instance is made for.
-#[derive(Clone, Copy)]
 struct Setting {
     array: Array,
     subcarriers: usize,
@@ -47,11 +55,20 @@ struct Setting {
     report_bits: Option<u64>,
     /// Whether the loop adapts its slots to this plug-in's forecast.
     needs_forecast: bool,
+    /// The values of its scheme's parameters, as text.
+    parameters: BTreeMap<String, String>,
 }
 
 impl Setting {
     fn new(array: Array, subcarriers: usize) -> Self {
-        Self { array, subcarriers, ue_antennas: 1, report_bits: None, needs_forecast: false }
+        Self {
+            array,
+            subcarriers,
+            ue_antennas: 1,
+            report_bits: None,
+            needs_forecast: false,
+            parameters: BTreeMap::new(),
+        }
     }
 }
 
@@ -83,14 +100,32 @@ impl PlugIn {
         } else {
             PilotDesign::Orthogonal
         };
-        let (role, name, object) = (text("role")?, text("name")?, object.clone().unbind());
-        Ok(Self { object, role, name, design, failure, calls: 0.into(), nanoseconds: 0.into() })
+        Ok(Self {
+            role: text("role")?,
+            name: text("name")?,
+            design,
+            takes_acknowledgements: object.getattr("takes_acknowledgements")?.extract()?,
+            keys: object.getattr("keys")?.extract()?,
+            grid: object.getattr("grid")?.extract()?,
+            object: object.clone().unbind(),
+            failure,
+            calls: 0.into(),
+            nanoseconds: 0.into(),
+        })
     }
 
     /// Times all that a call costs: the GIL, the conversions, the checks and the plug-in itself.
     fn attempt<T>(&self, work: impl FnOnce(Python) -> PyResult<T>) -> Option<T> {
         let start = Instant::now();
-        let result = self.failure.attempt(work);
+        // A call that has overrun the deadline costs its users their turn, and does not end the session.
+        let in_time = |py: Python| match work(py) {
+            Err(error) if error.is_instance_of::<Late>(py) => {
+                LocalParts::note_late(&error.value(py).getattr("users")?.extract::<Vec<u32>>()?);
+                Ok(None)
+            }
+            result => result.map(Some),
+        };
+        let result = self.failure.attempt(in_time).flatten();
         self.nanoseconds.fetch_add(start.elapsed().as_nanos() as u64, Relaxed);
         result
     }
@@ -100,7 +135,7 @@ impl PlugIn {
         py: Python<'py>,
         instance: &'a mut Instance,
         turn: Turn,
-        Setting { array, subcarriers, ue_antennas, report_bits, needs_forecast }: Setting,
+        Setting { array, subcarriers, ue_antennas, report_bits, needs_forecast, parameters }: &Setting,
     ) -> PyResult<&'a Bound<'py, PyAny>> {
         let made = match instance.0.take() {
             Some(made) => made,
@@ -109,7 +144,7 @@ impl PlugIn {
                 self.object.call_method1(
                     py,
                     "start",
-                    (turn, array, subcarriers, ue_antennas, report_bits, needs_forecast),
+                    (turn, array, subcarriers, ue_antennas, report_bits, needs_forecast, parameters),
                 )?
             }
         };
@@ -156,7 +191,29 @@ pub fn register(plug_ins: &[Arc<PlugIn>], slots: Option<usize>) -> Result<LocalP
         // A session that runs a cell has at most one.
         let estimator = of_role("estimator").next();
         let make = move |terms: &_| Coder::scheme(terms, encoder.clone(), decoder.clone(), estimator.clone());
-        parts.add_feedback_scheme(&name, make)?;
+        let mut declaration = Declaration::new(make).uses(&[
+            "report_bits",
+            "slots",
+            "tracking_slots",
+            "estimator",
+            "predictor",
+        ]);
+        for end in plug_ins.iter().filter(|end| end.name == name) {
+            declaration =
+                end.keys.iter().fold(declaration, |own, key| own.parameter(interned(key), Values::Text, ""));
+            declaration =
+                end.grid.iter().fold(declaration, |own, (key, values)| own.grid(interned(key), values));
+        }
+        parts.add_feedback_scheme(&name, declaration)?;
     }
     Ok(parts)
+}
+
+/// A key that lasts as long as the process. Each is kept once.
+fn interned(key: &str) -> &'static str {
+    static KEYS: Mutex<BTreeSet<&str>> = Mutex::new(BTreeSet::new());
+    let mut keys = KEYS.lock().expect("no holder panics");
+    let key = keys.get(key).copied().unwrap_or_else(|| key.to_owned().leak());
+    keys.insert(key);
+    key
 }

@@ -34,7 +34,7 @@ impl prediction::Predictor for Predictor {
         self.last_nmse = predicted_nmse;
         self.plug_in.attempt(|py| {
             let setting = Setting::new(self.array, channel.subcarriers());
-            let instance = self.plug_in.instance(py, &mut self.instance, self.turn, setting)?;
+            let instance = self.plug_in.instance(py, &mut self.instance, self.turn, &setting)?;
             let arguments = (self.turn, seconds, arrays::of_grid(py, channel)?, predicted_nmse);
             self.plug_in.call(instance, intern!(py, "observe"), arguments).map(drop)
         });

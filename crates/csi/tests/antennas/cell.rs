@@ -1,13 +1,13 @@
 //! A pilot policy with its UEs, and channels on a few beams.
 
 use csiloop_csi::parts;
-use csiloop_csi::policy::{Course, Heard, Policy, Rules};
+use csiloop_csi::pilots::{AdaptivePilots, Heard, PilotPlan, PilotState, Rules};
 use csiloop_phy::random::{Stream, phasor};
 use csiloop_phy::{Array, BeamChannel, Channel, Complex32, Estimate, Goal, Noise, Samples};
 
 pub const SUBCARRIERS: usize = 24;
 const ANTENNAS: usize = 64;
-const CYCLE_BLOCKS: usize = 5;
+const CYCLE_BLOCKS: u64 = 5;
 
 fn array() -> Array {
     Array::line(ANTENNAS).unwrap()
@@ -45,7 +45,16 @@ pub fn paths(user: u64, _block: usize, amplitudes: &[f32]) -> Vec<Channel> {
 }
 
 pub fn rules(ue_antennas: usize) -> Rules {
-    Rules { seed: 1, initial_slots: 4, slot_limit: 30, book_slots: 128, ue_antennas, ..Rules::default() }
+    Rules {
+        seed: 1,
+        initial_slots: 4,
+        slot_limit: 30,
+        book_slots: 128,
+        cycle_blocks: CYCLE_BLOCKS,
+        report_period: 1,
+        ue_antennas,
+        ..Rules::default()
+    }
 }
 
 /// What a block came to.
@@ -58,8 +67,8 @@ pub struct Block {
 }
 
 pub struct Cell {
-    policy: Policy,
-    pub courses: Vec<Course>,
+    policy: AdaptivePilots,
+    pub states: Vec<PilotState>,
     noise: f64,
     stream: Stream,
     block: usize,
@@ -70,15 +79,16 @@ impl Cell {
     pub fn new(estimator: &str, rules: Rules, users: usize, noise: f64) -> Self {
         let mut goal = Goal::default();
         goal.target_nmse = rules.target_nmse;
-        let policy = Policy::new(parts::estimator(estimator, goal).unwrap(), rules, array(), SUBCARRIERS);
-        let courses = (0..users).map(|_| policy.new_course()).collect();
-        Self { policy, courses, noise, stream: Stream::for_trial(0, 0), block: 0 }
+        let policy =
+            AdaptivePilots::new(parts::estimator(estimator, goal).unwrap(), rules, array(), SUBCARRIERS);
+        let states = (0..users).map(|_| policy.new_state()).collect();
+        Self { policy, states, noise, stream: Stream::for_trial(0, 0), block: 0 }
     }
 
     /// Runs a block on channels `[user][antenna]`.
     pub fn run(&mut self, users: &[Vec<Channel>]) -> Block {
-        let Self { policy, courses, noise, stream, block } = self;
-        policy.begin_block(block.is_multiple_of(CYCLE_BLOCKS), &mut Vec::from_iter(&mut *courses));
+        let Self { policy, states, noise, stream, block } = self;
+        policy.begin_block(*block as u64, usize::MAX, &mut Vec::from_iter(&mut *states));
         let mut hear = |antennas: &Vec<Channel>, slots: &[Channel]| {
             Vec::from_iter(antennas.iter().map(|channel| {
                 let mut samples = Samples::from_fn(SUBCARRIERS, slots.len(), |_, _| {
@@ -90,31 +100,30 @@ impl Cell {
         };
         let slots = policy.adapted().map_or(Vec::new(), |pilots| pilots.slots(SUBCARRIERS));
         let adapted = Vec::from_iter(users.iter().map(|antennas| hear(antennas, &slots)));
-        let all =
-            Vec::from_iter(users.iter().map(|antennas| hear(antennas, policy.book().pilots(30).slots())));
+        let all = Vec::from_iter(users.iter().map(|antennas| hear(antennas, policy.common(30).slots())));
         let mut common_slots = 0;
-        while courses.iter().any(|course| course.progress().is_unsettled) {
-            let asked = Vec::from_iter(courses.iter().map(|course| course.progress().common_slots));
+        while states.iter().any(|state| state.progress().is_unsettled) {
+            let asked = Vec::from_iter(states.iter().map(|state| state.progress().common_slots));
             common_slots = asked.iter().copied().fold(common_slots, usize::max);
             policy.send(common_slots);
             let first = |(grids, &slots): (&Vec<Samples>, &usize)| {
                 grids.iter().map(|grid| grid.select_columns(0..slots)).collect()
             };
             let common: Vec<Vec<Samples>> = all.iter().zip(&asked).map(first).collect();
-            let heard = courses.iter_mut().enumerate().map(|(user, course)| {
+            let heard = states.iter_mut().enumerate().map(|(user, state)| {
                 let common = (asked[user] > 0).then_some((&common[user][..], Noise::known(*noise)));
                 let adapted =
-                    course.progress().uses_adapted.then_some((&adapted[user][..], Noise::known(*noise)));
-                (course, Heard { common, adapted, ..Default::default() })
+                    state.progress().uses_adapted.then_some((&adapted[user][..], Noise::known(*noise)));
+                (state, Heard { common, adapted, ..Default::default() })
             });
             policy.estimate(heard.collect());
         }
         *block += 1;
         Block {
             slots: slots.len() + common_slots,
-            acquires: courses[0].progress().acquires,
-            is_adapted: courses[0].progress().uses_adapted,
-            estimates: policy.end_block(&mut Vec::from_iter(courses)),
+            acquires: states[0].progress().acquires,
+            is_adapted: states[0].progress().uses_adapted,
+            estimates: policy.end_block(&mut Vec::from_iter(states)),
         }
     }
 }

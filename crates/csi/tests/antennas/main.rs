@@ -3,7 +3,7 @@
 mod cell;
 
 use cell::{Block, Cell, paths, rules, sparse};
-use csiloop_csi::policy::Rules;
+use csiloop_csi::pilots::Rules;
 use csiloop_phy::{Channel, Estimate, Estimator, to_db};
 
 type Model = fn(u64, usize, &[f32]) -> Vec<Channel>;
@@ -93,7 +93,7 @@ fn only_a_ue_whose_strong_antennas_fit_nothing_is_backed_off() {
             second[1] = Channel::from_fn(cell::SUBCARRIERS, 64, |_, _| stream.gaussian() * amplitude / 8.0);
             cell.run(&[paths(0, block, &[1.0; 2]), second]);
         }
-        assert_eq!([0, 1].map(|user| cell.courses[user].is_backed_off()), [false, is_backed_off]);
+        assert_eq!([0, 1].map(|user| cell.states[user].is_backed_off()), [false, is_backed_off]);
     }
 }
 

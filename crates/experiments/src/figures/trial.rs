@@ -155,7 +155,13 @@ impl<'a> User<'a> {
         let mut goal = Goal::default();
         goal.thresholds = form;
         let dsamp = csiloop_csi::parts::estimator("dsamp", goal).expect("it is built in");
-        dsamp.acquire_adaptively(self.book, &self.samples(last), Noise::known(self.noise_power), first)
+        csiloop_csi::pilots::acquire_adaptively(
+            &dsamp,
+            self.book,
+            &self.samples(last),
+            Noise::known(self.noise_power),
+            first,
+        )
     }
 
     /// Algorithm 2 alone.

@@ -4,8 +4,7 @@ use std::collections::btree_map::{BTreeMap, Entry};
 
 use csiloop_bs_server::{BlockOutcome, Cell, Step};
 use csiloop_channel_emulator::Air;
-use csiloop_csi::LocalParts;
-use csiloop_proto::v1::{self, transmission, uplink_message};
+use csiloop_proto::v1::{self, reception, transmission, uplink_message};
 use csiloop_ue_client::Receiver;
 use rayon::prelude::*;
 
@@ -17,8 +16,6 @@ pub struct ClosedLoop {
     air: Air,
     /// By ticket, which is the user's number.
     receivers: BTreeMap<u64, Receiver>,
-    /// Whether the UEs estimate, and may do so on other threads.
-    spreads_ues: bool,
     tap: Option<Tap>,
 }
 
@@ -26,9 +23,7 @@ impl ClosedLoop {
     pub(super) fn new(mut cell: Cell, mut air: Air, users: u32) -> anyhow::Result<Self> {
         cell.setup().into_iter().try_for_each(|transmission| air.transmit(transmission).map(drop))?;
         (0..users).for_each(|user| cell.join(v1::Listener { user, ticket: user.into() }));
-        let terms = cell.attachment().terms.as_ref();
-        let spreads_ues = terms.is_some_and(|terms| !LocalParts::has_scheme(&terms.scheme));
-        Ok(Self { cell, air, receivers: BTreeMap::new(), spreads_ues, tap: None })
+        Ok(Self { cell, air, receivers: BTreeMap::new(), tap: None })
     }
 
     /// Runs the next block.
@@ -65,10 +60,8 @@ impl ClosedLoop {
         &mut self,
         transmission: v1::Transmission,
     ) -> anyhow::Result<Vec<(u32, uplink_message::Kind)>> {
-        let mut spreads = false;
         if let Some(transmission::Kind::Pilots(pilots)) = &transmission.kind {
             self.tap.iter_mut().for_each(|tap| tap.send(pilots));
-            spreads = self.spreads_ues;
         }
         let deliveries = self.air.transmit(transmission)?;
         for (ticket, reception) in &deliveries {
@@ -77,16 +70,24 @@ impl ClosedLoop {
             if let Entry::Vacant(place) = self.receivers.entry(*ticket) {
                 place.insert(Receiver::new(&v1::Attachment { user, ..self.cell.attachment().clone() })?);
             }
+            self.receivers[ticket].reconfigure(reception)?;
         }
         let answer = |(ticket, reception): (u64, v1::Reception)| {
             let message =
                 self.receivers[&ticket].answer(reception).map(|message| message?.kind).transpose()?;
             Some(message.map(|message| (ticket as u32, message)))
         };
-        let answers: Result<Vec<_>, _> = match spreads {
-            true => deliveries.into_par_iter().filter_map(answer).collect(),
-            false => deliveries.into_iter().filter_map(answer).collect(),
+        let is_heavy = |(ticket, reception): &(u64, v1::Reception)| {
+            let receiver = &self.receivers[ticket];
+            matches!(reception.kind, Some(reception::Kind::Pilots(_)))
+                && receiver.estimates()
+                && !receiver.is_local()
         };
-        Ok(answers?)
+        let (heavy, light): (Vec<_>, Vec<_>) = deliveries.into_iter().partition(is_heavy);
+        let mut answers = light.into_iter().filter_map(answer).collect::<Result<Vec<_>, _>>()?;
+        if !heavy.is_empty() {
+            answers.extend(heavy.into_par_iter().filter_map(answer).collect::<Result<Vec<_>, _>>()?);
+        }
+        Ok(answers)
     }
 }

@@ -48,9 +48,11 @@ impl Job {
 
 /// The store cannot tell whether a local part has changed, so it keeps no run with one.
 fn has_local_parts(Scenario { cell, .. }: &Scenario) -> bool {
-    LocalParts::has_estimator(cell.estimator_name())
-        || LocalParts::has_scheme(&cell.feedback_scheme)
-        || LocalParts::has_predictor(&cell.predictor)
+    cell.variants().unwrap_or_default().iter().any(|own| {
+        LocalParts::has_estimator(own.estimator_name())
+            || LocalParts::has_scheme(&own.feedback_scheme)
+            || LocalParts::has_predictor(&own.predictor)
+    })
 }
 
 /// All that the runs of one command share.

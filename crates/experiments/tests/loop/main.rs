@@ -3,7 +3,11 @@
 mod antennas;
 mod back_off;
 mod delay;
+mod impairments;
+mod losses;
+mod mixed;
 mod parts;
+mod scoring;
 
 use csiloop_channel_emulator::Source;
 use csiloop_experiments::LocalCell;

@@ -7,7 +7,7 @@ use csiloop_phy::{Channel, ChannelEstimator, Complex32, Finding, Goal, Round};
 
 use crate::{refusal, run};
 
-const NR: &str = "channel = 'cdl-c'; speed_kmh = 3; users = 2; array = 'upa:2x4x2'; subcarriers = 24; bandwidth_mhz = 4.32; \
+pub const NR: &str = "channel = 'cdl-c'; speed_kmh = 3; users = 2; array = 'upa:2x4x2'; subcarriers = 24; bandwidth_mhz = 4.32; \
                   block_ms = 5; block_slots = 840; data_subcarriers = 24";
 
 #[test]

@@ -32,6 +32,10 @@ pub fn budgeted_samples(terms: &Terms) -> Result<Box<dyn FeedbackScheme>, Feedba
     Ok(Box::new(BudgetedSamples(Arc::new(Plan::new(terms, report_bits)))))
 }
 
+pub(crate) fn declaration() -> crate::Declaration {
+    crate::Declaration::new(budgeted_samples).uses(&["report_bits", "predictor"])
+}
+
 /// What is the same for all users.
 struct Plan {
     report_bits: u64,

@@ -27,23 +27,26 @@ use self::eigenmodes::Eigenmode;
 use self::estimate::Estimate;
 use self::panel::Panel;
 use self::subbands::Subbands;
-use crate::{FeedbackError, FeedbackScheme, Terms};
+use crate::{Declaration, FeedbackError, FeedbackScheme, Terms, Values};
 
 /// NR's Type I single-panel codebook: a beam for each layer, and a phase between the polarisations per
 /// subband. The UE chooses its rank, up to [`Terms::max_rank`].
 ///
-/// Its parameters are `subband_subcarriers` (4 by default) and `csi_rs_density` (1, or 0.5).
+/// Its parameters are `subband_subcarriers` (4 by default), `csi_rs_density` (1, or 0.5) and `wideband_pmi`,
+/// which gives the whole band one phase.
 ///
 /// # Errors
 /// If the standard does not cover the array or a parameter.
 pub fn type1(terms: &Terms) -> Result<Box<dyn FeedbackScheme>, FeedbackError> {
+    let whole_band = terms.clone().with("subband_subcarriers", terms.subcarriers);
+    let terms = if terms.parameter("wideband_pmi")? == Some(true) { &whole_band } else { terms };
     let (panel, subbands) = (Panel::new(terms.array)?, Subbands::new(terms)?);
     ends::scheme(terms, subbands, type1::Type1::new(panel, subbands.count()))
 }
 
 /// NR's enhanced Type II codebook: Rel-16's up to 32 ports, and Rel-19's at 48, 64 and 128.
 ///
-/// It has the parameters of [`type1()`], `codebook_combination` (1 to 8; by default 6, or 2 at four
+/// Its parameters are `subband_subcarriers`, `csi_rs_density`, `codebook_combination` (1 to 8; by default 6, or 2 at four
 /// ports) and `pmi_per_subband` (1, or 2).
 ///
 /// ```
@@ -61,6 +64,27 @@ pub fn etype2(terms: &Terms) -> Result<Box<dyn FeedbackScheme>, FeedbackError> {
     let (panel, subbands) = (Panel::new(terms.array)?, Subbands::new(terms)?.divided(terms)?);
     let parameters = etype2::Parameters::new(terms, subbands)?;
     ends::scheme(terms, subbands, etype2::EType2::new(panel, parameters))
+}
+
+pub(crate) fn type1_declaration() -> Declaration {
+    let help = "Let type1 report one PMI for the whole band, in place of one for each subband";
+    declared(Declaration::new(type1))
+        .parameter("wideband_pmi", Values::Flag, help)
+        .variant("wideband_pmi", true)
+}
+
+pub(crate) fn etype2_declaration() -> Declaration {
+    declared(Declaration::new(etype2))
+        .uses(&["codebook_combination", "pmi_per_subband"])
+        .grid("codebook_combination", 1..=8)
+        .refinement("pmi_per_subband", 2)
+}
+
+/// Adds what every codebook has. Rank 1 takes about half the bits.
+fn declared(codebook: Declaration) -> Declaration {
+    (codebook.uses(&["subband_subcarriers", "csi_rs_density"]))
+        .variant("max_rank", 1)
+        .refinement("csi_rs_density", 0.5)
 }
 
 /// A set of precoders and their names. One layer's precoders are `[subband, port]`.

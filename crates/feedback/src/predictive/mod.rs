@@ -52,6 +52,15 @@ pub fn predictive(terms: &Terms) -> Result<Box<dyn FeedbackScheme>, FeedbackErro
     Constants::of_revision(terms.revision).scheme(terms)
 }
 
+pub(crate) fn declaration() -> crate::Declaration {
+    let help =
+        "How often predictive should expect a user to get a second layer [default: by the cell's load]";
+    crate::Declaration::new(predictive)
+        .uses(&["report_bits", "slots", "tracking_slots", "predictor"])
+        .parameter("second_layer_weight", crate::Values::Real(0.0..=1.0), help)
+        .grid("report_bits", [32, 64, 128, 256, 512])
+}
+
 impl Constants {
     /// The scheme with these constants, for the tool that fits them.
     pub fn scheme(self, terms: &Terms) -> Result<Box<dyn FeedbackScheme>, FeedbackError> {

@@ -165,8 +165,9 @@ fn write_whole(path: &Path, text: &str) -> anyhow::Result<()> {
 fn encode(rows: &[Row], header: bool) -> anyhow::Result<Vec<u8>> {
     let mut writer = csv::WriterBuilder::new().has_headers(header).from_writer(Vec::new());
     for row in rows {
-        let [trouble, simd] = [&row.trouble, &row.simd].map(|text| text.as_deref().map(spreadsheet_text));
-        writer.serialize(Row { name: spreadsheet_text(&row.name), trouble, simd, ..row.clone() })?;
+        let [trouble, simd, scheme] =
+            [&row.trouble, &row.simd, &row.scheme].map(|text| text.as_deref().map(spreadsheet_text));
+        writer.serialize(Row { name: spreadsheet_text(&row.name), trouble, simd, scheme, ..row.clone() })?;
     }
     Ok(writer.into_inner()?)
 }

@@ -23,6 +23,12 @@ pub fn layers(
     let scale = (channels[0].subcarriers() as f64 / energy).sqrt() as f32;
     if !scale.is_normal() {
         return Vec::new();
+    } else if count == 1 {
+        return channels
+            .into_iter()
+            .take(rank)
+            .map(|channel| Candidate { channel, noise_power, predicted_nmse })
+            .collect();
     }
     channels.iter_mut().for_each(|channel| channel.scale(scale));
     let sweeps = if count > 2 { SWEEPS } else { 1 };

@@ -8,6 +8,7 @@ mod precoder;
 mod receiver;
 mod scheduler;
 mod selection;
+mod symbols;
 
 pub use layered::LayeredPayload;
 pub use layers::layers;
@@ -15,6 +16,8 @@ pub use modulation::Modulation;
 pub use precoder::{Candidate, Precoder, Precoding};
 pub use receiver::{ErrorCount, Payload};
 pub use scheduler::Scheduler;
+#[doc(hidden)]
+pub use symbols::{DataSlots, Symbols};
 
 /// The most antennas of a UE.
 pub const MAX_UE_ANTENNAS: usize = 4;

@@ -166,6 +166,9 @@ impl Precoder {
     /// The linear SINR of each of a user's `streams` on each subcarrier, where it combines the antennas
     /// that have these true channels by MMSE.
     pub fn combined_sinr(&self, streams: &[usize], antennas: &[Channel], noise_power: f64) -> Vec<Vec<f64>> {
+        if let [only] = antennas {
+            return streams.iter().map(|&stream| self.sinr(stream, only, noise_power)).collect();
+        }
         let gains: Vec<Samples> = antennas.iter().map(|channel| channel.receive(&self.beams)).collect();
         let mut sinrs = vec![Vec::new(); streams.len()];
         for subcarrier in 0..gains[0].subcarriers() {

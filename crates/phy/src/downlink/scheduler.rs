@@ -40,13 +40,22 @@ impl Scheduler {
         streams: usize,
         candidate: impl Fn(u32) -> Candidate,
     ) -> (Vec<u32>, Vec<Candidate>) {
+        self.choose_separable(users, streams, |user| Some(candidate(user)))
+    }
+
+    fn choose_separable(
+        &mut self,
+        users: &[(u32, f64)],
+        streams: usize,
+        candidate: impl Fn(u32) -> Option<Candidate>,
+    ) -> (Vec<u32>, Vec<Candidate>) {
         let mut factors = Factors::default();
         let (mut chosen, mut candidates) = (Vec::new(), Vec::new());
         for user in self.queue(users, streams) {
             if chosen.len() == streams {
                 break;
             }
-            let candidate = candidate(user);
+            let Some(candidate) = candidate(user) else { continue };
             if factors.push(&candidate.channel, LEAST_RIDGE) >= SEPARABLE_SHARE {
                 chosen.push(user);
                 candidates.push(candidate);
@@ -87,6 +96,21 @@ impl Scheduler {
             }
         }
         (chosen, selection.into_layers())
+    }
+
+    /// [`Self::choose_layers`] for UEs with any number of antennas. With one, a user joins by its angle to the others.
+    #[doc(hidden)]
+    pub fn schedule(
+        &mut self,
+        users: &[(u32, f64)],
+        limits: [usize; 2],
+        ue_antennas: usize,
+        layers: impl Fn(u32) -> Vec<Candidate>,
+    ) -> (Vec<u32>, Vec<Candidate>) {
+        match ue_antennas {
+            1 => self.choose_separable(users, limits[0], |user| layers(user).into_iter().next()),
+            _ => self.choose_layers(users, limits, layers),
+        }
     }
 
     /// The users to examine, by their claim to a turn.

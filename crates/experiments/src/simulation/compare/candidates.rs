@@ -1,10 +1,12 @@
 //! The settings at which each scheme is tried, and which of them are its best.
 
+use csiloop_csi::{LocalParts, parts};
+use csiloop_feedback::Search;
+
 use crate::results::curves::Point;
 
 /// They divide the usual numbers of blocks, so that the mean bits are those of a long run.
 pub(super) const PERIODS: [u64; 4] = [1, 2, 5, 10];
-const BUDGETS: [u64; 5] = [32, 64, 128, 256, 512];
 
 /// A scheme with some of its settings, as keys and values.
 #[derive(Clone, Debug, PartialEq)]
@@ -29,46 +31,54 @@ impl Candidate {
         candidate
     }
 
-    /// The paper's feedback, which has no budget and is far off the others' scale.
+    /// What its scheme has declared for a comparison.
+    pub fn search(&self) -> Search {
+        parts::declaration(&self.scheme).map(|(_, scheme)| scheme.search.clone()).unwrap_or_default()
+    }
+
+    /// Whether its reports have no budget, as in the paper, and so are far off the others' scale.
     pub fn is_unlimited(&self) -> bool {
-        let limits = |(key, value): &(String, String)| {
-            ["report_bits", "feedback_bits"].contains(&key.as_str()) && value != "none"
-        };
-        self.scheme == "samples" && !self.settings.iter().any(limits)
+        let limits = self.search().limits;
+        let is_a_limit = |(key, value): &(String, String)| limits.contains(&key.as_str()) && value != "none";
+        !limits.is_empty() && !self.settings.iter().any(is_a_limit)
     }
 
     /// The flags that make `csiloop run` repeat it.
     pub fn flags(&self) -> String {
-        let flag = |(key, value): &(String, String)| format!("--{} {value}", key.replace('_', "-"));
+        let flag = |(key, value): &(String, String)| {
+            // A flag that needs no value takes one only after an equals sign.
+            let gap = if value.parse::<bool>().is_ok() { '=' } else { ' ' };
+            format!("--{}{gap}{value}", key.replace('_', "-"))
+        };
         self.settings.iter().map(flag).collect::<Vec<_>>().join(" ")
     }
 
-    /// Every size of report at every period.
-    pub fn grid(scheme: &str) -> Vec<Self> {
+    /// Every point that the scheme declares, at every period. `is_a_change` picks the variants that are worth trying.
+    pub fn grid(scheme: &str, is_a_change: impl Fn(&str, &str) -> bool) -> Vec<Self> {
         let plain = Self::new(scheme);
-        let sizes = match scheme {
-            "etype2" => (1..=8).map(|combination| plain.with("codebook_combination", combination)).collect(),
-            "predictive" => BUDGETS.map(|bits| plain.with("report_bits", bits)).into(),
-            "samples" => BUDGETS.map(|bits| plain.with("report_bits", 2 * bits)).into(),
-            _ => vec![plain.clone()],
-        };
-        let grid = sizes.iter().flat_map(|size| PERIODS.map(|period| size.with("report_period", period)));
-        grid.chain(Some(plain).filter(Self::is_unlimited)).collect()
-    }
-
-    /// Where the UEs may pick rank 2, a codebook is also tried without it, for about half the bits.
-    pub fn at_rank_one(&self) -> Option<Self> {
-        ["type1", "etype2"].contains(&self.scheme.as_str()).then(|| self.with("max_rank", 1))
-    }
-
-    /// Changes that leave its bits about the same, to be tried one after the other.
-    pub fn refinements(&self) -> &'static [(&'static str, &'static str)] {
-        match self.scheme.as_str() {
-            "etype2" => &[("csi_rs_density", "0.5"), ("pmi_per_subband", "2")],
-            "type1" => &[("csi_rs_density", "0.5")],
-            _ => &[],
+        let Search { grid: axes, variants, .. } = plain.search();
+        let periods = ("report_period", PERIODS.map(|period| period.to_string()).into());
+        let mut grid = vec![plain.clone()];
+        for (key, values) in axes.into_iter().chain([periods]) {
+            grid = grid.iter().flat_map(|point| values.iter().map(|value| point.with(key, value))).collect();
         }
+        for (key, value) in variants.iter().filter(|(key, value)| is_a_change(key, value)) {
+            grid.extend(Vec::from_iter(grid.iter().map(|point| point.with(key, value))));
+        }
+        grid.into_iter().chain(Some(plain).filter(Self::is_unlimited)).collect()
     }
+}
+
+/// The settings that a comparison sets by itself, and that no user can give it.
+pub(super) fn varied_keys() -> Vec<&'static str> {
+    let of_scheme = |search: &Search| {
+        let single = search.refinements.iter().map(|(key, _)| *key);
+        Vec::from_iter(search.grid.iter().map(|(key, _)| *key).chain(single))
+    };
+    // A curve of the caller's own holds the values that it is given.
+    let registered = parts::declarations().into_iter().filter(|(name, _)| !LocalParts::has_scheme(name));
+    let declared = registered.flat_map(|(_, scheme)| of_scheme(&scheme.search));
+    ["feedback_scheme", "report_period"].into_iter().chain(declared).collect()
 }
 
 /// A candidate's means over the seeds. The points' x is `bits`.

@@ -2,10 +2,11 @@
 
 use csiloop_channel_emulator::Source;
 use csiloop_csi::parts;
+use csiloop_scenarios::CellSettings;
 use csiloop_service::BadInput;
 
 use super::candidates::{Candidate, PERIODS};
-use super::search::source_for;
+use super::search::{grid_for, source_for};
 use crate::LocalCell;
 
 /// An estimator is tried with the antennas over these as its slots, and with these bits per real part.
@@ -28,16 +29,16 @@ impl Contender {
 
     /// Where its search starts. The cell has to be able to run some of it.
     pub(super) fn grid(&self, source: &Source) -> anyhow::Result<Vec<Candidate>> {
-        let scheme = match self.values("feedback_scheme") {
-            None => parts::RAW_SAMPLES.to_owned(),
-            Some([scheme]) => parts::scheme_name(scheme).map_err(BadInput::wrap)?,
+        let (scheme, declaration) = match self.values("feedback_scheme") {
+            None => parts::declaration(&CellSettings::default().feedback_scheme)?,
+            Some([scheme]) => parts::declaration(scheme).map_err(BadInput::wrap)?,
             Some(_) => {
                 return Err(BadInput::wrap(format!("the curve {} takes one feedback_scheme", self.name)));
             }
         };
         let mut grid = match self.values("estimator") {
-            Some(_) if scheme == parts::RAW_SAMPLES => self.estimator_grid(source)?,
-            _ => Candidate::grid(&scheme),
+            Some(_) if declaration.keys.contains(&"feedback_bits") => self.estimator_grid(source, &scheme)?,
+            _ => grid_for(source, &scheme),
         };
         for (key, values) in self.settings.iter().filter(|(key, _)| key != "feedback_scheme") {
             grid = grid.iter().flat_map(|point| values.iter().map(|value| point.with(key, value))).collect();
@@ -61,10 +62,9 @@ impl Contender {
     }
 
     /// Samples on a budget bring their own estimator. Here the slots and the quantiser set the bits instead.
-    fn estimator_grid(&self, source: &Source) -> anyhow::Result<Vec<Candidate>> {
-        let (scenario, layout, _) =
-            LocalCell::prepare(&source_for(source, &Candidate::new(parts::RAW_SAMPLES))?)?;
-        let (cell, plain) = (&scenario.cell, Candidate::new(parts::RAW_SAMPLES));
+    fn estimator_grid(&self, source: &Source, scheme: &str) -> anyhow::Result<Vec<Candidate>> {
+        let (scenario, layout, _) = LocalCell::prepare(&source_for(source, &Candidate::new(scheme))?)?;
+        let (cell, plain) = (&scenario.cell, Candidate::new(scheme));
         let with_slots = |share: usize| {
             let slots = (layout.antennas as usize / share).clamp(1, cell.slot_limit());
             plain.with("slots", slots).with("tracking_slots", slots)

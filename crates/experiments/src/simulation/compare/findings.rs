@@ -81,7 +81,7 @@ impl Findings {
         let raw = self.curves.iter().enumerate().filter_map(|(colour, name)| {
             let run = self.unlimited(name)?;
             let (label, colour) = match *name == run.candidate.scheme {
-                true => ("raw samples".to_owned(), BLACK_INK),
+                true => (format!("raw {name}"), BLACK_INK),
                 false => (format!("{name}, raw"), colour),
             };
             Some(level(format!("{label}, {:.0} bits", run.bits), (colour, Stroke::Dashed), figure(run).y))

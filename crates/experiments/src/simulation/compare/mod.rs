@@ -6,10 +6,12 @@ mod findings;
 mod search;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use clap::Args;
 use csiloop_channel_emulator::Source;
 use csiloop_csi::{LocalParts, parts};
+use csiloop_feedback::Declaration;
 use csiloop_monitor::Claim;
 use csiloop_scenarios::{EVERYTHING, ScenarioArgs, scenario_help};
 use csiloop_service::{BadInput, Shutdown};
@@ -20,24 +22,15 @@ use crate::results::curves::{csv, svg};
 use crate::results::publisher::Publisher;
 use crate::results::store::RunStore;
 use crate::{Outcome, progress_bar};
-use candidates::Candidate;
+use candidates::{Candidate, varied_keys};
 pub use contender::Contender;
 use findings::{Findings, csv_rows};
-use search::{Search, source_for};
+use search::{Search, grid_for, source_for};
 
 /// Where neither a scenario nor a channel file is named.
 const SCENARIO: &str = "nr";
 /// Where neither the scenario nor a file says. Ten reports at the longest period.
 const BLOCKS: u64 = 100;
-/// The settings that a comparison varies by itself.
-const VARIED: [&str; 6] = [
-    "feedback_scheme",
-    "report_bits",
-    "report_period",
-    "codebook_combination",
-    "csi_rs_density",
-    "pmi_per_subband",
-];
 
 /// Draws every feedback scheme's rate and SGCS against its bits, on the same channels
 #[derive(Args, Debug)]
@@ -73,19 +66,17 @@ impl CompareOptions {
         delegate: Option<&Delegate>,
         shutdown: &Shutdown,
     ) -> anyhow::Result<Outcome> {
-        if let Some(key) = VARIED.iter().find(|key| self.scenario.sets(key)) {
+        if let Some(key) = varied_keys().iter().find(|key| self.scenario.sets(key)) {
             let cure = "leave it out, choose with --schemes, or use `csiloop sweep`";
             return Err(BadInput::wrap(format!("a comparison varies {key} by itself: {cure}")));
         } else if !self.scenario.sets("channel_file") {
             self.scenario.default_to(SCENARIO);
         }
+        self.scenario.vary_schemes();
         let sources = self.sources()?;
         let (mut curves, refused) = self.schemes(&sources[0].1)?;
-        let mut grid: Vec<Candidate> = curves.iter().flat_map(|scheme| Candidate::grid(scheme)).collect();
-        let (cell, file) = (&sources[0].1.scenario().cell, sources[0].1.description());
-        if cell.rank_limit(cell.ue_antennas.unwrap_or(file.ue_antennas as usize)) > 1 {
-            grid.extend(Vec::from_iter(grid.iter().filter_map(Candidate::at_rank_one)));
-        }
+        let mut grid: Vec<Candidate> =
+            curves.iter().flat_map(|scheme| grid_for(&sources[0].1, scheme)).collect();
         for contender in contenders {
             if curves.contains(&contender.name) {
                 return Err(BadInput::wrap(format!("two curves are called {}: rename one", contender.name)));
@@ -149,8 +140,11 @@ impl CompareOptions {
         let names = if self.schemes.is_empty() { registered.collect() } else { self.schemes.clone() };
         let (mut usable, mut refused, mut first_refusal) = (Vec::new(), Map::new(), None);
         for name in names {
-            let name = parts::scheme_name(&name).map_err(BadInput::wrap)?;
-            let name = if name == parts::BUDGETED_SAMPLES { parts::RAW_SAMPLES.to_owned() } else { name };
+            let (name, _) = parts::declaration(&name).map_err(BadInput::wrap)?;
+            // A scheme that stands in for another is on that one's curve.
+            let has_it =
+                |(_, other): &(String, Arc<Declaration>)| other.stand_in.is_some_and(|(_, own)| own == name);
+            let name = parts::declarations().into_iter().find(has_it).map_or(name, |(other, _)| other);
             if usable.contains(&name) || refused.contains_key(&name) {
                 continue;
             }

@@ -5,7 +5,7 @@ use csiloop_scenarios::Scenario;
 use csiloop_service::BadInput;
 use serde_json::Value;
 
-use super::candidates::{Candidate, Measured, frontier};
+use super::candidates::{Candidate, Measured, frontier, varied_keys};
 use crate::LocalCell;
 use crate::results::curves::Point;
 use crate::simulation::runs::{Runner, reseeded};
@@ -23,11 +23,9 @@ pub(super) struct Search<'a> {
 /// The scenario with this candidate in place of its own feedback, if the cell can run that.
 pub(super) fn source_for(base: &Source, candidate: &Candidate) -> anyhow::Result<Source> {
     let mut scenario: Scenario = base.scenario().clone();
-    let cell = &mut scenario.cell;
-    (cell.report_bits, cell.codebook_combination, cell.report_period) = (None, None, 1);
-    (cell.csi_rs_density, cell.pmi_per_subband) = (1.0, 1);
-    cell.feedback_scheme.clone_from(&candidate.scheme);
-    (candidate.settings.iter().try_for_each(|(key, value)| scenario.set(key, value)))
+    scenario.reset_feedback(&varied_keys());
+    let scheme = [("feedback_scheme".to_owned(), candidate.scheme.clone())];
+    (scheme.iter().chain(&candidate.settings).try_for_each(|(key, value)| scenario.set(key, value)))
         .and_then(|()| scenario.cell.check())
         .map_err(BadInput::wrap)?;
     let source = Source::open_beside(scenario, std::slice::from_ref(base))?;
@@ -35,42 +33,51 @@ pub(super) fn source_for(base: &Source, candidate: &Candidate) -> anyhow::Result
     Ok(source)
 }
 
+/// Where a scheme's search starts. A variant that the scenario has anyway is left out.
+pub(super) fn grid_for(base: &Source, scheme: &str) -> Vec<Candidate> {
+    let mut cell = base.scenario().cell.clone();
+    cell.max_rank =
+        cell.rank_limit(cell.ue_antennas.unwrap_or(base.description().ue_antennas.max(1) as usize));
+    let texts = cell.texts();
+    Candidate::grid(scheme, |key, value| texts.get(key).is_none_or(|own| own != value))
+}
+
 /// A promising candidate on its way up.
 struct Climb {
     best: Measured,
-    refinements: Vec<(&'static str, &'static str)>,
-    /// Coarse CSI serves fewer users better. The rate has one peak over their number.
-    tries_fewer_streams: bool,
+    refinements: Vec<(&'static str, String)>,
+    /// The streams to try next, or 0. Coarse CSI serves fewer users better, and the rate can dip on the way there.
+    streams: usize,
+}
+
+fn fewer(streams: usize) -> usize {
+    streams - streams.div_ceil(4)
 }
 
 impl Climb {
     fn new(best: &Measured) -> Self {
         let is_free = |key: &str| !best.candidate.fixed.iter().any(|fixed| fixed == key);
-        let refinements = best.candidate.refinements().iter().copied().filter(|(key, _)| is_free(key));
-        Self {
-            best: best.clone(),
-            refinements: refinements.collect(),
-            tries_fewer_streams: is_free("streams"),
-        }
+        let refinements = best.candidate.search().refinements.into_iter().filter(|(key, _)| is_free(key));
+        let streams = if is_free("streams") { fewer(best.streams) } else { 0 };
+        Self { best: best.clone(), refinements: refinements.collect(), streams }
     }
 
     fn next(&self) -> Option<Candidate> {
-        let (candidate, streams) = (&self.best.candidate, self.best.streams);
-        let fewer =
-            Some(streams - streams.div_ceil(4)).filter(|&fewer| fewer > 0 && self.tries_fewer_streams);
+        let candidate = &self.best.candidate;
         let refined = self.refinements.first().map(|(key, value)| candidate.with(key, value));
-        refined.or_else(|| Some(candidate.with("streams", fewer?)))
+        refined.or_else(|| (self.streams > 0).then(|| candidate.with("streams", self.streams)))
     }
 
     /// Takes the result of [`Self::next`].
     fn step(&mut self, tried: Option<&Measured>) {
-        let better = tried.filter(|tried| tried.rate.y > self.best.rate.y);
-        if self.refinements.is_empty() {
-            self.tries_fewer_streams = better.is_some();
-        } else {
+        self.best = tried.filter(|tried| tried.rate.y > self.best.rate.y).unwrap_or(&self.best).clone();
+        if !self.refinements.is_empty() {
             self.refinements.remove(0);
+            return;
         }
-        self.best = better.unwrap_or(&self.best).clone();
+        // Once even perfect CSI gives less on so few streams, fewer cannot win.
+        let has_hope = tried.is_some_and(|tried| tried.perfect_rate.y > self.best.rate.y);
+        self.streams = if has_hope { fewer(self.streams) } else { 0 };
     }
 }
 
@@ -132,5 +139,25 @@ fn means(candidate: &Candidate, streams: usize, runs: &[Value]) -> Measured {
         rate: mean(bits, "net_sum_rate").map(|rate| rate.clamp(0.0, f64::INFINITY)),
         sgcs: mean(bits, "subband_sgcs").map(|sgcs| sgcs.clamp(0.0, 1.0)),
         perfect_rate: mean(bits, "perfect_csi_sum_rate"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_search_over_streams_passes_a_dip_and_ends_where_perfect_csi_is_too_weak() {
+        let measured = |candidate: Candidate, streams: usize| {
+            let [rate, perfect_rate] = [[0, 7, 13, 23, 18, 0, 19, 0, 20][streams], 10 * streams];
+            let [rate, perfect_rate] = [rate, perfect_rate].map(|rate| Point::exact(0.0, rate as f64));
+            Measured { candidate, bits: 0.0, pilot_slots: 0.0, streams, rate, sgcs: rate, perfect_rate }
+        };
+        let (mut climb, mut tried) = (Climb::new(&measured(Candidate::new("predictive"), 8)), Vec::new());
+        while let Some(candidate) = climb.next() {
+            tried.push(climb.streams);
+            climb.step(Some(&measured(candidate, climb.streams)));
+        }
+        assert_eq!((tried, climb.best.streams), (vec![6, 4, 3, 2], 3));
     }
 }

@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use csiloop_phy::{Array, BeamPilots, Channel, Colouring};
 
-use super::Rules;
+use super::rules::Rules;
 
 /// What one user asks of a block's pilots, under the cell's rules.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Wish<'a> {
+pub(super) enum PilotRequest<'a> {
     /// An acquisition that starts with this many common slots.
     Acquire(usize),
     /// This many common slots to track with.
@@ -21,7 +21,7 @@ pub(super) enum Wish<'a> {
 
 /// The first round of a block.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Plan {
+pub struct Allotment {
     pub adapted: Option<Arc<BeamPilots>>,
     /// Common slots for users that acquire.
     pub acquisition_slots: usize,
@@ -33,7 +33,7 @@ pub(super) struct Plan {
     pub common_limit: usize,
 }
 
-impl Plan {
+impl Allotment {
     pub fn adapted_slots(&self) -> usize {
         self.adapted.as_ref().map_or(0, |pilots| pilots.slot_count())
     }
@@ -55,40 +55,42 @@ impl Planner {
         self.registered = None;
     }
 
-    /// The plan, and adapted pilots that the emulator does not have yet.
-    pub fn plan(
+    /// The allotment, and adapted pilots that the emulator does not have yet.
+    pub fn allot(
         &mut self,
         rules: &Rules,
-        cycle_starts: bool,
-        wishes: &[Wish],
-    ) -> (Plan, Option<Vec<Channel>>) {
+        (cycle_starts, room): (bool, usize),
+        requests: &[PilotRequest],
+    ) -> (Allotment, Option<Vec<Channel>>) {
         let (mut acquisition, mut common, mut supports, mut hardest) = (0, 0, Vec::new(), 0.0f64);
-        for wish in wishes {
-            match *wish {
-                Wish::Acquire(slots) => acquisition = acquisition.max(slots),
-                Wish::Common(slots) => common = common.max(slots),
-                Wish::Beams { support, noise_to_signal } => {
+        for request in requests {
+            match *request {
+                PilotRequest::Acquire(slots) => acquisition = acquisition.max(slots),
+                PilotRequest::Common(slots) => common = common.max(slots),
+                PilotRequest::Beams { support, noise_to_signal } => {
                     supports.push(support);
                     hardest = hardest.max(support.len() as f64 * noise_to_signal);
                 }
             }
         }
         // Inside a cycle, fixed tracking slots are the block's exact total, whoever acquires in it.
-        let fixed = rules.tracking_slots.filter(|_| !cycle_starts);
-        let limit = fixed.unwrap_or(rules.slot_limit);
-        let mut plan = Plan {
+        let fixed = rules.tracking_slots.filter(|_| !cycle_starts).map(|slots| slots.min(room));
+        let limit = fixed.unwrap_or(rules.slot_limit.min(room));
+        let mut allotment = Allotment {
             acquisition_slots: fixed.or(rules.slots).unwrap_or(acquisition).min(limit),
             tracking_slots: fixed.unwrap_or(common).min(limit),
             common_limit: limit,
-            ..Plan::default()
+            ..Allotment::default()
         };
-        let Some(largest) = supports.iter().map(|support| support.len()).max() else { return (plan, None) };
+        let Some(largest) = supports.iter().map(|support| support.len()).max() else {
+            return (allotment, None);
+        };
 
         let colouring = self.colour(&supports);
         let power = if rules.unit_beam_power { 1.0 } else { colouring.full_power() };
         // Slots of unit power that bring every user to the target, with a margin for fading.
         let for_target = rules.target_nmse.map_or(0.0, |target| (1.2 * hardest / target).min(1e6));
-        let others = common.max(if acquisition > 0 { plan.acquisition_slots } else { 0 });
+        let others = common.max(if acquisition > 0 { allotment.acquisition_slots } else { 0 });
         let adapted_slots = match fixed {
             Some(total) => {
                 Some(colouring.count().max(total - 1)).filter(|&slots| slots <= total && others == 0)
@@ -96,20 +98,20 @@ impl Planner {
             None => {
                 let slots = colouring.count().max(((for_target / power).ceil() as usize).min(limit - 1));
                 // Common pilots leave the error σ²·S/(G - S), so 2S of them match the adapted ones.
-                plan.tracking_slots =
+                allotment.tracking_slots =
                     common.max(largest + largest.max(2).max(for_target.ceil() as usize)).min(limit);
-                Some(slots).filter(|slots| slots + others.max(1) <= plan.tracking_slots.max(others))
+                Some(slots).filter(|slots| slots + others.max(1) <= allotment.tracking_slots.max(others))
             }
         };
-        let Some(slots) = adapted_slots else { return (plan, None) };
+        let Some(slots) = adapted_slots else { return (allotment, None) };
 
         let pilots = BeamPilots::new(self.array, colouring, slots, power);
         let registration = (self.registered.as_deref() != Some(&pilots)).then(|| pilots.slots(1));
-        plan.adapted = Some(self.registered.insert(Arc::new(pilots)).clone());
-        plan.common_limit = limit - slots;
-        plan.tracking_slots = common;
-        plan.spare_slots = plan.common_limit.min(1);
-        (plan, registration)
+        allotment.adapted = Some(self.registered.insert(Arc::new(pilots)).clone());
+        allotment.common_limit = limit - slots;
+        allotment.tracking_slots = common;
+        allotment.spare_slots = allotment.common_limit.min(1);
+        (allotment, registration)
     }
 
     fn colour(&mut self, supports: &[&[usize]]) -> Colouring {

@@ -25,7 +25,7 @@ fn mean_slots(wishes: impl Iterator<Item = (f64, usize)>) -> Option<usize> {
 
 /// The findings of a UE's antennas, and what they come to.
 #[derive(Debug)]
-pub(crate) struct Outcome {
+pub struct Outcome {
     /// Those that heard something have the UE's `reliable`.
     pub findings: Vec<Finding>,
     /// Whether any antenna heard more than noise.

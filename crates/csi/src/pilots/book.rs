@@ -1,10 +1,8 @@
 //! The book of common pilots, and where in it a block's slots lie.
 
-use std::ops::Range;
-
 use csiloop_phy::{Array, PilotBook, PilotDesign, Pilots};
 
-use super::Rules;
+use super::rules::Rules;
 
 /// Orthogonal pilots repeat after about this many slots, or after four blocks if those take more.
 /// Tracking learns more from slots that it has not just seen.
@@ -64,8 +62,8 @@ impl CommonBook {
         self.first + slot
     }
 
-    /// Makes sure of the block's first `slots` slots. Returns the places of those that are new.
-    pub(super) fn extend(&mut self, slots: usize) -> Range<usize> {
+    /// Makes sure of the block's first `slots` slots.
+    pub(super) fn extend(&mut self, slots: usize) {
         let (had, needed) = (self.book.slots().len(), self.place(slots));
         if needed > had {
             let (array, subcarriers) = (self.book.all().array(), self.book.all().subcarriers());
@@ -73,7 +71,6 @@ impl CommonBook {
             self.book = PilotBook::draw(self.design, self.seed, array, subcarriers, slots)
                 .at_positions(&self.positions);
         }
-        had..self.book.slots().len()
     }
 
     /// The block's first `slots` slots.

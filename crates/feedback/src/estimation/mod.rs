@@ -5,11 +5,12 @@ mod weighing;
 
 use std::sync::Arc;
 
-use csiloop_phy::{Estimate, Estimator, Finding, Need, Observation, PilotDesign, Round, Samples, Tracking};
+use csiloop_phy::{
+    ChannelEstimator, Estimate, Estimator, Finding, Need, Observation, PilotDesign, Round, Samples, Tracking,
+};
 
-pub(crate) use erased::AnyEstimator;
-use erased::AnyState;
-pub(crate) use weighing::Outcome;
+use erased::{AnyEstimator, AnyState};
+pub use weighing::Outcome;
 
 /// An estimator with its goal.
 #[derive(Clone)]
@@ -19,7 +20,7 @@ pub struct Estimation {
 }
 
 /// What is kept for one user.
-pub(crate) struct UserState {
+pub struct EstimatorState {
     antennas: Vec<AntennaState>,
     /// Those that any of several antennas tracks.
     beams: Vec<usize>,
@@ -35,7 +36,7 @@ struct AntennaState {
     power: f64,
 }
 
-impl UserState {
+impl EstimatorState {
     pub fn antennas(&self) -> usize {
         self.antennas.len()
     }
@@ -60,8 +61,20 @@ fn signal_power(round: &Round) -> f64 {
 }
 
 impl Estimation {
-    pub(crate) fn new(name: String, estimator: Arc<dyn AnyEstimator>) -> Self {
-        Self { name, estimator }
+    /// The settings that matter where the base station estimates from samples.
+    pub const KEYS: &[&str] = &[
+        "estimator",
+        "assumed_sparsity",
+        "slots",
+        "tracking_slots",
+        "target_nmse_db",
+        "initial_slots",
+        "thresholds",
+        "tracking_power",
+    ];
+
+    pub fn new(name: &str, estimator: impl ChannelEstimator) -> Self {
+        Self { name: name.to_owned(), estimator: Arc::new(estimator) }
     }
 
     /// The pilots that it works best with.
@@ -87,15 +100,34 @@ impl Estimation {
         self.estimate(antennas, vec![(&mut self.new_user(1), vec![round])]).remove(0).remove(0).estimate
     }
 
-    pub(crate) fn new_user(&self, ue_antennas: usize) -> UserState {
-        UserState { antennas: (0..ue_antennas).map(|_| self.new_antenna()).collect(), beams: Vec::new() }
+    pub fn new_user(&self, ue_antennas: usize) -> EstimatorState {
+        EstimatorState { antennas: (0..ue_antennas).map(|_| self.new_antenna()).collect(), beams: Vec::new() }
     }
 
     fn new_antenna(&self) -> AntennaState {
         AntennaState { own: self.estimator.new_state(), is_silent: false, turns_silent: None, power: 1.0 }
     }
 
-    pub(crate) fn need<'a>(&self, user: &'a UserState) -> Need<'a> {
+    /// A whole block of one round, in which each antenna is tracked if it can be, and acquired if not.
+    /// An antenna that is left out is forgotten. `turn` is the user and the block, for messages.
+    pub fn track(&self, user: &mut EstimatorState, heard: &[Observation], turn: (u32, u64)) -> Vec<Estimate> {
+        user.antennas.resize_with(heard.len(), || self.new_antenna());
+        let round = |(antenna, &heard): (&AntennaState, _)| {
+            let mut round = match self.antenna_need(antenna).tracking {
+                Some(Tracking::Common(_)) => Round::tracking(Some(heard), None),
+                _ => Round::acquisition(heard),
+            };
+            (round.user, round.block) = turn;
+            round
+        };
+        let rounds = user.antennas.iter().zip(heard).map(round).collect();
+        let antennas = heard.first().map_or(0, |heard| heard.pilots().array().antennas());
+        let findings = self.estimate(antennas, vec![(user, rounds)]).remove(0);
+        self.end_block(user, &findings);
+        findings.into_iter().map(|finding| finding.estimate).collect()
+    }
+
+    pub fn need<'a>(&self, user: &'a EstimatorState) -> Need<'a> {
         match &user.antennas[..] {
             [only] => self.antenna_need(only),
             several => weighing::joint_need(&self.weighed_needs(several), &user.beams),
@@ -116,10 +148,10 @@ impl Estimation {
 
     /// For each user, a finding for the round of each of its antennas. The estimator gets all those in one
     /// call that have something to estimate. `antennas` are the base station's.
-    pub(crate) fn estimate(
+    pub fn estimate(
         &self,
         antennas: usize,
-        mut users: Vec<(&mut UserState, Vec<Round>)>,
+        mut users: Vec<(&mut EstimatorState, Vec<Round>)>,
     ) -> Vec<Vec<Finding>> {
         let trivial: Vec<Vec<Option<Finding>>> =
             users.iter_mut().map(|(user, rounds)| self.without_estimates(user, rounds, antennas)).collect();
@@ -133,14 +165,16 @@ impl Estimation {
             .collect();
         let mut found =
             if asked.is_empty() { Vec::new() } else { self.estimator.estimate(asked) }.into_iter();
-        let screen = |((user, rounds), trivial): ((&mut UserState, Vec<Round>), Vec<Option<Finding>>)| {
-            let each = user.antennas.iter_mut().zip(&rounds).zip(trivial);
-            each.map(|((antenna, round), trivial)| {
-                trivial
-                    .unwrap_or_else(|| self.screen(antenna, round, found.next().expect("one each"), antennas))
-            })
-            .collect()
-        };
+        let screen =
+            |((user, rounds), trivial): ((&mut EstimatorState, Vec<Round>), Vec<Option<Finding>>)| {
+                let each = user.antennas.iter_mut().zip(&rounds).zip(trivial);
+                each.map(|((antenna, round), trivial)| {
+                    trivial.unwrap_or_else(|| {
+                        self.screen(antenna, round, found.next().expect("one each"), antennas)
+                    })
+                })
+                .collect()
+            };
         users.into_iter().zip(trivial).map(screen).collect()
     }
 
@@ -169,7 +203,7 @@ impl Estimation {
     /// nothing to track with is acquired on the common slots of the others, if they track on those.
     fn without_estimates(
         &self,
-        user: &mut UserState,
+        user: &mut EstimatorState,
         rounds: &mut [Round],
         antennas: usize,
     ) -> Vec<Option<Finding>> {
@@ -201,7 +235,7 @@ impl Estimation {
         user.antennas.iter_mut().zip(rounds).map(one).collect()
     }
 
-    pub(crate) fn end_block(&self, user: &mut UserState, last: &[Finding]) {
+    pub fn end_block(&self, user: &mut EstimatorState, last: &[Finding]) {
         for (antenna, last) in user.antennas.iter_mut().zip(last) {
             match antenna.turns_silent.take() {
                 Some(true) => *antenna = AntennaState { is_silent: true, ..self.new_antenna() },

@@ -5,10 +5,10 @@ use std::any::Any;
 use csiloop_phy::{ChannelEstimator, Finding, Need, PilotDesign, Round};
 use rayon::prelude::*;
 
-pub(crate) type AnyState = dyn Any + Send + Sync;
+pub(super) type AnyState = dyn Any + Send + Sync;
 
 /// [`ChannelEstimator`] without the type of its state.
-pub(crate) trait AnyEstimator: Send + Sync {
+pub(super) trait AnyEstimator: Send + Sync {
     fn new_state(&self) -> Box<AnyState>;
     /// Takes each user's antennas, and gives a finding for each antenna, user after user.
     fn estimate(&self, users: Vec<Vec<(&mut AnyState, Round)>>) -> Vec<Finding>;
