@@ -100,3 +100,36 @@ class Loading(Matched):
 class Broken:
     def estimate(self, pilots, samples, noise_power):
         raise ZeroDivisionError("my own mistake")
+
+
+class RoundingEncoder:
+    """Rounds each part to so many levels. It also writes down what it is told of its last report."""
+
+    compare_grid = {"levels": [3, 15]}
+    told = []
+
+    def __init__(self, levels=3):
+        self.half = levels // 2
+
+    def acknowledge(self, received):
+        self.told.append(received)
+
+    def encode(self, channel):
+        parts = channel.view(np.float32).ravel()
+        codes = np.round(parts / np.abs(parts).max() * self.half + self.half).astype(np.uint8)
+        return np.unpackbits(codes[:, None], axis=1)[:, -(2 * self.half).bit_length() :].ravel().astype(bool)
+
+
+class RoundingDecoder:
+    losses = []
+
+    def __init__(self, levels=3):
+        self.half = levels // 2
+
+    def report_lost(self):
+        self.losses.append(True)
+
+    def decode(self, report):
+        digits = report.reshape(2 * np.prod(SHAPE), -1)
+        codes = digits @ 2.0 ** np.arange(digits.shape[1])[::-1]
+        return (codes - self.half).view(complex).reshape(SHAPE), 0.1

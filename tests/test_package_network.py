@@ -92,3 +92,47 @@ def test_many_long_reports_share_a_stream(start, peers, background, tmp_path):
     rows_of(start, peers, tmp_path, count=4)
     rows = pd.read_csv(next(tmp_path.rglob("blocks.csv")))
     assert rows.query(f"report_bits == {52 * 128 * 64}").groupby("block").size().max() == 16
+
+
+def status(peers):
+    done = subprocess.run([CSILOOP, "status", "--bs", peers["bs"], "--json"], capture_output=True, check=False)
+    return json.loads(done.stdout) if done.returncode == 0 else {"block": 0, "users": []}
+
+
+def test_a_coder_joins_beside_ordinary_ues(start, peers, background):
+    addresses = {"listen": peers["bs"], "emulator": peers["emulator"]}
+    background(csiloop.serve, decoder=SignDecoder, feedback_scheme="type1", **addresses, **CELL)
+    start([CSILOOP, "ue-client", *flags(peers), "--first-user=0"])
+    background(csiloop.attach, encoder=SignEncoder, first_user=1, **peers)
+    eventually(lambda: [user["estimator"] for user in status(peers)["users"]] == ["type1", "sign"], 120)
+
+
+@pytest.mark.parametrize("role", ["decoder", "estimator"])
+def test_a_plug_in_that_hangs_for_one_user_does_not_stop_the_cell(start, peers, background, role):
+    released, asleep = Event(), Event()
+
+    class Hanging(SignDecoder, Matched):
+        name = "sign"
+
+        def hang_once(self):
+            if not asleep.is_set():
+                asleep.set()
+                released.wait(120)
+
+        def decode(self, report):
+            self.hang_once()
+            return super().decode(report)
+
+        def estimate(self, *observation):
+            self.hang_once()
+            return super().estimate(*observation)
+
+    cell = CELL | {"deadline_ms": 1000, role: Hanging}
+    background(csiloop.serve, listen=peers["bs"], emulator=peers["emulator"], **cell)
+    background(csiloop.attach, encoder=SignEncoder if role == "decoder" else None, count=2, **peers)
+    try:
+        assert asleep.wait(60)
+        eventually(lambda: status(peers)["block"] > 10, 30)
+        assert status(peers)["missed_deadlines"] >= 1
+    finally:
+        released.set()

@@ -87,7 +87,9 @@ def sweep(
         listed = values if isinstance(values, str) else [plug_ins.value(key, value) for value in values]
         axes.append(("vary", f"{key}={text(key, listed)}"))
     call = Placing(plug_ins, progress, executor, settings.get("channels"))
-    return measure(lambda call, flags: _engine.sweep(call, axes + flags), "sweep.svg", call, plug_ins.folded(named), out)
+    return measure(
+        lambda call, flags: _engine.sweep(call, axes + flags), "sweep.svg", call, plug_ins.folded(named), out
+    )
 
 
 def curve(plug_ins: PlugIns, name: str | None, settings: Mapping[str, Any]) -> tuple[str, list[tuple[str, list[str]]]]:

@@ -136,7 +136,9 @@ class PlugIn:
         """Makes an instance. Its constructor is told what it asks for."""
         antennas = array[0] * array[1] * array[2]
         facts = zip(FACTS, (array, antennas, subcarriers, ue_antennas, report_bits), strict=True)
-        asked: dict[str, object] = {name: value for name, value in facts if name in self.parameters and value is not None}
+        asked: dict[str, object] = {
+            name: value for name, value in facts if name in self.parameters and value is not None
+        }
         asked |= {key: typed(values[key], self.parameters[key].default) for key in self.keys if key in values}
         if report_bits is None and (open_ := self.parameters.get("report_bits")) and open_.default is open_.empty:
             raise ValueError(f"{self} takes report_bits, which is not set: give report_bits=")
