@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use csiloop_csi::LocalParts;
 use csiloop_feedback::{Burst, Encoder, FeedbackScheme, RawSamples};
-use csiloop_phy::downlink::ErrorCount;
+use csiloop_phy::downlink::{ErrorCount, whiten_by_silence};
 use csiloop_phy::{Noise, Samples};
 use csiloop_proto::samples::{self, SAMPLE_BYTES};
 use csiloop_proto::v1::{self, reception, uplink_message};
@@ -169,9 +169,18 @@ impl Receiver {
     fn count_errors(&self, data: v1::DataReception) -> Result<v1::DataReport, Malformed> {
         let symbols = data.payload.unwrap_or_default().symbols_for(self.antennas)?;
         let (subcarriers, slots) = symbols.shape();
-        let received = self.unpack("the data samples", &data.samples, subcarriers, slots)?;
-        let ErrorCount { bits, errors, error_power } =
-            symbols.count_errors(&received, self.end().noise_power);
+        let mut received = self.unpack("the data samples", &data.samples, subcarriers, slots)?;
+        let noise_power = match data.silent_samples.len().div_ceil(self.antennas * subcarriers * SAMPLE_BYTES)
+        {
+            0 => self.end().noise_power,
+            silent_slots => {
+                let silence =
+                    self.unpack("the silent samples", &data.silent_samples, subcarriers, silent_slots)?;
+                whiten_by_silence(&mut received, &silence);
+                1.0
+            }
+        };
+        let ErrorCount { bits, errors, error_power } = symbols.count_errors(&received, noise_power);
         Ok(v1::DataReport { block: data.block, bits, bit_errors: errors, error_power })
     }
 }

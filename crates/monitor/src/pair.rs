@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use csiloop_phy::Channel;
+use csiloop_phy::downlink::whiten;
+use csiloop_phy::{Channel, Samples};
 use csiloop_proto::{Malformed, require, samples, v1};
 
 /// A user's channel, twice. Those of several UE antennas are [stacked](Channel::stack). Where the UE
@@ -22,6 +23,8 @@ pub struct Pair {
     is_delayed: bool,
     later_truth: Option<Channel>,
     precoder: Option<Channel>,
+    /// What each UE antenna receives of other sectors' layers during the data. Empty if nothing.
+    interference: Vec<Samples>,
 }
 
 impl Pair {
@@ -55,6 +58,20 @@ impl Pair {
         channel.unstack(self.subcarriers)
     }
 
+    /// What the data met at each UE antenna on these subcarriers, and the power of the white noise beside it. Where
+    /// other sectors interfere, the antennas are mixed so that their interference is part of that noise.
+    pub(crate) fn whitened_data_truth(&self, subcarriers: &[usize]) -> (Vec<Channel>, f64) {
+        let antennas = self.antennas(self.data_truth());
+        let mut antennas: Vec<_> = antennas.iter().map(|own| own.select_subcarriers(subcarriers)).collect();
+        if self.interference.is_empty() {
+            return (antennas, self.setting.noise_power);
+        }
+        let interference: Vec<_> =
+            self.interference.iter().map(|own| own.select_subcarriers(subcarriers)).collect();
+        whiten(&mut antennas, &interference, self.setting.noise_power);
+        (antennas, 1.0)
+    }
+
     pub(crate) fn new(
         part: &v1::BlockReport,
         user: &v1::UserReport,
@@ -81,6 +98,12 @@ impl Pair {
         let data_subcarriers = part.downlink.as_ref().map_or(0, |downlink| downlink.subcarriers.len());
         let (truth, later) =
             (std::mem::take(&mut setting.channel), std::mem::take(&mut setting.data_channel));
+        let interference =
+            samples::unpack_grids("the interference", &setting.interference, subcarriers, ue_antennas)?;
+        require!(
+            [0, ue_antennas].contains(&interference.len()),
+            "the interference is not that of {ue_antennas} UE antennas"
+        );
         let prediction = user.prediction.as_ref().filter(|prediction| !prediction.channel.is_empty());
         Ok(Self {
             estimate: filled(estimate)?,
@@ -89,6 +112,7 @@ impl Pair {
             prediction: prediction.map(filled).transpose()?,
             precoder: if_there("a beam", &user.beam, user.rank.max(1) as usize * data_subcarriers)?,
             is_delayed: part.layout.as_ref().is_some_and(|layout| layout.feedback_delay_seconds > 0.0),
+            interference,
             subcarriers,
             setting,
         })

@@ -11,7 +11,7 @@ use crate::{Pair, ScoredBlock};
 
 /// What one user's data met.
 struct Truth {
-    /// On the data subcarriers.
+    /// On the data subcarriers, with other sectors' interference made white.
     antennas: Vec<Channel>,
     noise_power: f64,
 }
@@ -55,11 +55,9 @@ impl Rates {
             "the data subcarriers {subcarriers:?} or the {} antennas are not the cell's",
             layout.antennas
         );
-        let truth = |pair: &Pair| Truth {
-            antennas: (pair.antennas(pair.data_truth()).iter())
-                .map(|antenna| antenna.select_subcarriers(&subcarriers))
-                .collect(),
-            noise_power: pair.setting.noise_power,
+        let truth = |pair: &Pair| {
+            let (antennas, noise_power) = pair.whitened_data_truth(&subcarriers);
+            Truth { antennas, noise_power }
         };
         // In a crowded cell, most users' truths are never looked at.
         let truths: BTreeMap<u32, LazyCell<Truth, _>> =

@@ -5,7 +5,7 @@ use csiloop_phy::to_db;
 use crate::{dense_urban, mean, rows};
 
 /// Steady UEs that report in every block of 5 ms, at once and without loss.
-const IDEAL: &str = "phase_jitter_deg=0 timing_jitter_ns=0 report_period=1 feedback_delay_ms=0 \
+const IDEAL: &str = "phase_jitter_deg=0 timing_jitter_ns=0 report_loss=0 report_period=1 feedback_delay_ms=0 \
     block_ms=5 block_slots=840 streams=0";
 
 /// The mean from block `first` on.

@@ -22,7 +22,7 @@ fn the_list_has_the_users_of_a_run() {
     let list: Vec<std::collections::HashMap<String, String>> =
         csv::Reader::from_path(&path).unwrap().deserialize().map(Result::unwrap).collect();
     let number = |user: usize, column: &str| list[user][column].parse::<f64>().unwrap();
-    for row in rows(dense_urban("blocks=1")) {
+    for row in rows(dense_urban("blocks=1 report_loss=0")) {
         assert!((row.snr_db.unwrap() - number(row.user as usize, "geometry_sinr_db")).abs() < 1e-3);
     }
     for (user, fields) in list.iter().enumerate() {

@@ -3,6 +3,7 @@
 mod accuracy;
 mod air;
 mod files;
+mod rates;
 
 use std::sync::Arc;
 

@@ -9,6 +9,7 @@ mod receiver;
 mod scheduler;
 mod selection;
 mod symbols;
+mod whitening;
 
 pub use layered::LayeredPayload;
 pub use layers::layers;
@@ -17,7 +18,10 @@ pub use precoder::{Candidate, Precoder, Precoding};
 pub use receiver::{ErrorCount, Payload};
 pub use scheduler::Scheduler;
 #[doc(hidden)]
-pub use symbols::{DataSlots, Symbols};
+pub use {
+    symbols::{DataSlots, Symbols},
+    whitening::{whiten, whiten_by_silence},
+};
 
 /// The most antennas of a UE.
 pub const MAX_UE_ANTENNAS: usize = 4;

@@ -1,6 +1,7 @@
 //! Precoding, modulation and quantisation against closed forms and `f64` algebra.
 
 mod antennas;
+mod whitening;
 
 use csiloop_phy::downlink::{Candidate, Modulation, Payload, Precoder, Precoding, Scheduler};
 use csiloop_phy::random::Stream;
