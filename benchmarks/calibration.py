@@ -1,9 +1,9 @@
 """Compares UMa and UMi with the companies that calibrated TR 38.901, and draws ours over theirs.
 
-    python3 benchmarks/calibration.py COMPANIES.csv [--users N] [--figure docs/images/calibration.svg]
+    python3 benchmarks/calibration.py [COMPANIES.csv] [--users N] [--figure docs/images/calibration.svg]
 
 COMPANIES.csv has a row for each point of 3GPP's R1-165974 and R1-165975, with the columns case, scenario, metric,
-percentile, mean, min and max. The figure needs matplotlib.
+percentile, mean, min and max. Without it, only our percentiles are printed. The figure needs it, and matplotlib.
 """
 
 import argparse
@@ -67,13 +67,14 @@ def draw(ours: dict[Key, dict[int, float]], theirs: list[dict[str, str]], path: 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("companies", type=Path)
+    parser.add_argument("companies", type=Path, nargs="?")
     parser.add_argument("--users", type=int, default=20_000)
     parser.add_argument("--figure", type=Path)
     options = parser.parse_args()
-    with options.companies.open(newline="", encoding="utf-8-sig") as file:
-        theirs = [row for row in csv.DictReader(file) if row["mean"]]
-    ours = measure(options.users)
+    if options.figure and not options.companies:
+        parser.error("--figure needs the companies' results")
+    lines = options.companies.read_text(encoding="utf-8-sig").splitlines() if options.companies else []
+    theirs, ours = [row for row in csv.DictReader(lines) if row["mean"]], measure(options.users)
 
     ranged, misses = [row for row in theirs if row["min"]], 0
     for row in ranged:
@@ -81,7 +82,8 @@ def main() -> None:
         if not float(row["min"]) <= value <= float(row["max"]):
             misses += 1
             print("outside:", *key_of(row), f"at {row['percentile']} %: {value:.2f}, not {row['min']} to {row['max']}")
-    print(f"{len(ranged) - misses} of {len(ranged)} points lie within the companies' range")
+    if ranged:
+        print(f"{len(ranged) - misses} of {len(ranged)} points lie within the companies' range")
     gaps: dict[Key, list[float]] = defaultdict(list)
     for row in (row for row in theirs if not row["min"]):
         gaps[key_of(row)].append(abs(ours[key_of(row)][int(row["percentile"])] - float(row["mean"])))

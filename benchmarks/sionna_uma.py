@@ -24,7 +24,7 @@ SECONDS = 2.0
 
 
 def sionna_block_us(blocks: int) -> float:
-    """The median time for one block of all users, where a call makes this many blocks."""
+    """The median processor time for one block of all users, where a call makes this many blocks."""
     # Imported by name, so that the type check does not need Sionna.
     tf, channel = importlib.import_module("tensorflow"), importlib.import_module("sionna.phy.channel")
     ue = channel.tr38901.AntennaArray(1, 2, "dual", "cross", "omni", CARRIER_HZ)
@@ -36,9 +36,9 @@ def sionna_block_us(blocks: int) -> float:
     assert np.prod(call().shape) == USERS * 4 * 32 * blocks * 52
     times: list[float] = []
     while sum(times) < SECONDS or len(times) < 5:
-        start = time.perf_counter()
+        start = time.process_time()
         call()[0, 0, 0, 0, 0, 0, 0].numpy()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return 1e6 * statistics.median(times) / blocks
 
 

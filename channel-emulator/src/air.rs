@@ -202,8 +202,10 @@ impl Air {
             let stream = |slot| {
                 Stream::new(self.world.seed(), Purpose::DataNoise, link.truth.user, message.block, slot)
             };
-            let clean = (link.responses.iter()).map(|response| {
-                response.select_subcarriers(&subcarriers).receive(self.world.radio.array, &sent)
+            let array = self.world.radio.array;
+            let clean = link.responses.iter().map(|response| match subcarriers.len() < pilot_subcarriers {
+                true => response.select_subcarriers(&subcarriers).receive(array, &sent),
+                false => response.receive(array, &sent),
             });
             let interference = link.interference();
             let received = noisy(clean, &interference, &subcarriers, stream);
