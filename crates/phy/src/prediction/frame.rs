@@ -17,15 +17,17 @@ use crate::random::phasor;
 /// The phase or the gain is fitted while that takes away this share of the error that remains.
 const UNSTEADY: f32 = 0.35;
 /// The share for the timing, and for the gain of a UE whose phase is unsteady.
-const UNSTEADY_TIMING: f32 = 0.15;
+const UNSTEADY_TIMING: f32 = 0.25;
 const UNSTEADY_GAIN: f32 = 0.02;
 /// A single fit that takes away this multiple of what remains is a jump, whatever came before.
 const JUMP: f32 = 3.0;
 /// With up to this many estimates, a forecast that misses this share of the power may fit a wrong timing best.
 const YOUNG: usize = 2;
 const POOR_FORECAST: f32 = 0.3;
-/// The bins' powers then tell the timing to within this many samples.
+/// The bins' powers then tell the timing to within this many samples plus the estimates' NMSE, unless that exceeds
+/// the next.
 const RESOLUTION: f64 = 0.25;
+const MOST_NMSE: f64 = 0.35;
 /// A fitted gain counts half if the forecast has this error. The rest goes to the first gain, so that it cannot drift.
 const HALF_TRUSTED_ERROR: f32 = 0.3;
 /// A mean Doppler shift of more radians a step is taken out, for a steady UE and for an unsteady one.
@@ -87,8 +89,8 @@ impl Frame {
         }
     }
 
-    /// Finds the timing of a new estimate, and takes it out.
-    pub fn remove_delay(&mut self, channel: &mut Channel, tracks: &Tracks, lattice: &mut Lattice) {
+    /// Finds the timing of a new estimate, and takes it out. `nmse` is the larger of its own and the last one's.
+    pub fn remove_delay(&mut self, channel: &mut Channel, nmse: f64, tracks: &Tracks, lattice: &mut Lattice) {
         let (expected, subcarriers, usual) = (tracks.expected(lattice), channel.subcarriers(), self.delay);
         let (cross, energies) =
             (CrossCorrelation::new(&expected, channel), expected.energy() * channel.energy());
@@ -101,11 +103,14 @@ impl Frame {
         let mut errors = [missed(usual), missed(best)];
         let is_young = tracks.all.iter().all(|track| track.len() <= YOUNG);
         if is_young && errors[1] > POOR_FORECAST {
+            if nmse > MOST_NMSE {
+                return self.undo_delay(channel);
+            }
             let mut in_place =
                 |delay: f64| tracks.power_in_place(lattice, &Ramp::new(subcarriers, -delay).applied(channel));
             best = Search::coarse(subcarriers).least(usual, |delay| -in_place(delay));
             // A clear move counts as halving the error.
-            errors = [if (best - usual).abs() > RESOLUTION { 2.0 } else { 1.0 }, 1.0];
+            errors = [if (best - usual).abs() > RESOLUTION + nmse { 2.0 } else { 1.0 }, 1.0];
         }
         if self.delay_benefit.weigh(errors[0], errors[1], UNSTEADY_TIMING) {
             self.delay = best;

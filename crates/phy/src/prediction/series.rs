@@ -39,6 +39,8 @@ pub(super) struct Series {
     /// Brings the first channel to the power 1.
     scale: f32,
     frame: Frame,
+    /// The predicted NMSE of the last estimate.
+    nmse: f64,
     /// The share of the last estimate's power that has no track.
     untracked: f32,
     record: Option<Record>,
@@ -54,8 +56,17 @@ impl Series {
         let shape = Shape { rows: array.rows(), ..Shape::new(array, first.channel.subcarriers()) };
         let taper = Taper::new(array, shape.subcarriers);
         let (tracks, frame) = (Tracks { shape, all: Vec::new() }, Frame::default());
-        let empty =
-            Self { taper, tracks, count: 0, scale, frame, untracked: 0.0, record: None, has_modelled: false };
+        let empty = Self {
+            taper,
+            tracks,
+            count: 0,
+            scale,
+            frame,
+            nmse: 0.0,
+            untracked: 0.0,
+            record: None,
+            has_modelled: false,
+        };
         empty.extended(1, &first.channel, first.predicted_nmse)
     }
 
@@ -70,7 +81,7 @@ impl Series {
         (1..steps).for_each(|_| self.skip());
         let mut gains = Lattice::with_local(shape, |lattice| {
             if self.count > 0 {
-                self.frame.remove_delay(&mut channel, &self.tracks, lattice);
+                self.frame.remove_delay(&mut channel, nmse.max(self.nmse), &self.tracks, lattice);
             }
             self.analyse(lattice, &channel, nmse as f32)
         });
@@ -86,7 +97,7 @@ impl Series {
             turn = self.frame.recentre(&mut record, || self.tracks.share_at_edge() > ALIASED[0]);
             self.record = Some(record);
         }
-        self.count += 1;
+        (self.count, self.nmse) = (self.count + 1, nmse);
 
         let is_slow = turn.is_none() && self.record.is_some_and(|record| record.held_error < SLOW);
         let mut scratch = [[[ComplexLanes::ZERO; WINDOW]; 2]; 2];
