@@ -70,7 +70,14 @@ impl EType2 {
         let total: f64 = energies.iter().sum();
         let concentration: f64 = energies.iter().map(|energy| (energy / total).powi(2)).sum();
         let evenness = (1.0 - concentration) / (1.0 - 1.0 / beams as f64);
-        evenness * (self.panel.typical_miss(beams) + 2.8 / coefficients as f64) + ROUNDING_ERROR
+        let seen = evenness * (self.panel.typical_miss(beams) + 2.8 / coefficients as f64);
+        // On a narrow band, the coefficients may not suffice to show a second beam, or the second polarisation.
+        let unseen = match coefficients {
+            1 => 0.5 + 2.0 * self.panel.typical_miss(1),
+            2 => self.panel.typical_miss(1),
+            _ => 0.0,
+        };
+        seen.max(unseen) + ROUNDING_ERROR
     }
 }
 
