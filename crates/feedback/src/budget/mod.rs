@@ -1,12 +1,17 @@
-//! The paper's scheme on a budget of bits. `docs/predictive.md` explains the method.
+//! The paper's scheme on a budget of bits. `docs/budgeted-samples.md` explains the method.
 
 mod constants;
 mod decoder;
 mod encoder;
+mod foresight;
 mod format;
 mod gathering;
+mod offset;
+mod periodic;
 mod quantiser;
 mod reading;
+mod share;
+mod unwrapping;
 
 use std::sync::Arc;
 
@@ -16,6 +21,8 @@ use csiloop_phy::{Array, Channel, Complex32, PilotBook, Samples};
 use self::constants::{COMBINER_PULL, PART_BITS, PART_BITS_PER_DOUBLING, SIDE_BITS};
 use self::decoder::SampleDecoder;
 use self::encoder::SampleEncoder;
+use self::format::Layout;
+use self::share::ShareMeter;
 use crate::combiner::Combiner;
 use crate::level::NoiseMeter;
 use crate::tracker::{check, draw_pilots};
@@ -39,6 +46,8 @@ pub(crate) fn declaration() -> crate::Declaration {
 /// What is the same for all users.
 struct Plan {
     report_bits: u64,
+    report_period: u64,
+    revision: u32,
     subcarriers: usize,
     array: Array,
     ue_antennas: usize,
@@ -78,6 +87,8 @@ impl Plan {
 
         Self {
             report_bits,
+            report_period: terms.report_period.max(1),
+            revision: terms.revision,
             subcarriers,
             array: terms.array,
             ue_antennas: terms.ue_antennas,
@@ -90,6 +101,10 @@ impl Plan {
     /// The real numbers in a report.
     fn part_count(&self) -> usize {
         2 * self.slots * self.lit[0].len()
+    }
+
+    fn layout(&self) -> Layout {
+        Layout { report_bits: self.report_bits, parts: self.part_count(), revision: self.revision }
     }
 
     /// The subcarrier and slot of each sample that a block's report holds.
@@ -128,6 +143,7 @@ impl FeedbackScheme for BudgetedSamples {
             plan: self.0.clone(),
             combiner: Combiner::new(1, COMBINER_PULL),
             noise: NoiseMeter::default(),
+            share: ShareMeter::default(),
         })
     }
 

@@ -1,6 +1,6 @@
 //! Uniform quantisers for one part of a sample, and what a code tells of that part.
 
-use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+use std::f64::consts::{FRAC_1_SQRT_2, PI, TAU};
 
 use super::constants::{OUTLIER_CHANCE, PERIOD, PERIOD_PER_BIT};
 
@@ -20,8 +20,8 @@ pub struct Quantiser {
 
 /// A part given its code, in standard deviations from the mean of its prior.
 pub struct Posterior {
-    /// Of the code.
-    pub chance: f64,
+    /// The code's log-likelihood, less that of a random code.
+    pub nats: f64,
     pub mean: f64,
     pub mean_square: f64,
 }
@@ -46,6 +46,23 @@ impl Quantiser {
         (if self.is_modulo { index.rem_euclid(levels) } else { index.clamp(0, levels - 1) }) as usize
     }
 
+    /// Of all its cells. That is the modulo quantiser's period.
+    pub fn range(self) -> f64 {
+        self.step * self.levels as f64
+    }
+
+    /// The inverse of the period, and the middle of a code's cell in periods.
+    pub fn cell(self, code: usize) -> (f32, f32) {
+        (self.range().recip() as f32, (code as f32 + 0.5) / self.levels as f32 - 0.5)
+    }
+
+    /// The mean cosine of the distance from a forecast to that middle, in periods, if the forecast's error
+    /// has this standard deviation.
+    pub fn expected_score(self, deviation: f64) -> f64 {
+        let half_cell = PI / self.levels as f64;
+        libm::exp(-0.5 * (TAU * deviation / self.range()).powi(2)) * libm::sin(half_cell) / half_cell
+    }
+
     /// For a Gaussian prior.
     pub fn posterior(self, code: usize, mean: f64, deviation: f64) -> Posterior {
         let (width, levels) = (self.step / deviation, self.levels as f64);
@@ -53,7 +70,7 @@ impl Quantiser {
         let outliers = OUTLIER_CHANCE / levels;
         let mut sums = [outliers, 0.0, outliers];
         if self.levels == 1 {
-            return Posterior { chance: 1.0, mean: 0.0, mean_square: 1.0 };
+            return Posterior { nats: 0.0, mean: 0.0, mean_square: 1.0 };
         } else if self.is_modulo {
             let period = width * levels;
             low = (low + width + TAIL).rem_euclid(period) - width - TAIL;
@@ -65,7 +82,11 @@ impl Quantiser {
             let high = if code + 1 == self.levels { f64::INFINITY } else { low + width };
             add_moments(&mut sums, if code == 0 { f64::NEG_INFINITY } else { low }, high);
         }
-        Posterior { chance: sums[0], mean: sums[1] / sums[0], mean_square: sums[2] / sums[0] }
+        Posterior {
+            nats: libm::log(sums[0] * levels),
+            mean: sums[1] / sums[0],
+            mean_square: sums[2] / sums[0],
+        }
     }
 }
 

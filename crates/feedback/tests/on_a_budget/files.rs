@@ -11,6 +11,8 @@ use crate::{Constructor, array, mean, nr_antennas};
 
 const BLOCKS: usize = 30;
 const SUBCARRIERS: usize = 52;
+/// Of the error, 1 - SGCS. The rounding of another instruction set moves it by a few percent.
+const MOST_GROWTH: f64 = 1.1;
 
 /// By user, block and UE antenna, or `None` if the file is missing.
 fn read(name: &str, antennas: usize, ue_antennas: usize) -> Option<Vec<Vec<Vec<Channel>>>> {
@@ -35,9 +37,10 @@ fn read(name: &str, antennas: usize, ue_antennas: usize) -> Option<Vec<Vec<Vec<C
     Some(channels.chunks(BLOCKS * ue_antennas).map(blocks).collect())
 }
 
-/// Each case is a file, an SNR in dB, a budget and the least SGCS.
+/// Each case is a file, an SNR in dB, a budget and the documented SGCS.
 fn check(constructor: Constructor, cases: &[(&str, f64, u64, f64)]) {
-    for &(name, snr_db, report_bits, least) in cases {
+    for &(name, snr_db, report_bits, documented) in cases {
+        let least = 1.0 - MOST_GROWTH * (1.0 - documented);
         let array = array(if name == "nr-wide" { "upa:4x16x2" } else { "upa:2x8x2" });
         let Some(channels) = read(name, array.antennas(), 1) else { continue };
         let terms = Terms::new(array, SUBCARRIERS).with("report_bits", report_bits);
@@ -47,25 +50,25 @@ fn check(constructor: Constructor, cases: &[(&str, f64, u64, f64)]) {
                 .map(|user| settled(sgcs, &Link::new(constructor, &terms, user, snr_db).run(user), user)),
         );
         println!("{name} at {snr_db} dB and {report_bits} bits: SGCS {sgcs:.3}");
-        assert!(sgcs >= least, "{name} at {snr_db} dB and {report_bits} bits: {sgcs:.3} is under {least}");
+        assert!(sgcs >= least, "{name} at {snr_db} dB and {report_bits} bits: {sgcs:.3} is under {least:.3}");
     }
 }
 
-/// At 62 bits it must also beat eType-II's best on the true channel: 0.856 walking, and 0.872 driving.
+/// At 62 bits it also beats eType-II's best on the true channel: 0.856 walking, and 0.872 driving.
 #[test]
 fn predictive_meets_its_targets() {
     check(
         predictive,
         &[
-            ("nr-walk", 20.0, 32, 0.856),
-            ("nr-walk", 20.0, 62, 0.93),
-            ("nr-wide", 20.0, 66, 0.87),
-            ("nr-drive", 20.0, 32, 0.78),
-            ("nr-drive", 20.0, 62, 0.872),
-            ("nr-drive", 20.0, 111, 0.92),
-            ("nr-drive", 20.0, 279, 0.95),
-            ("nr-walk", 5.0, 62, 0.9),
-            ("nr-drive", 5.0, 62, 0.85),
+            ("nr-walk", 20.0, 32, 0.921),
+            ("nr-walk", 20.0, 62, 0.974),
+            ("nr-wide", 20.0, 66, 0.953),
+            ("nr-drive", 20.0, 32, 0.801),
+            ("nr-drive", 20.0, 62, 0.919),
+            ("nr-drive", 20.0, 111, 0.96),
+            ("nr-drive", 20.0, 279, 0.986),
+            ("nr-walk", 5.0, 62, 0.957),
+            ("nr-drive", 5.0, 62, 0.9),
         ],
     );
 }
@@ -75,10 +78,10 @@ fn samples_meet_their_targets() {
     check(
         budgeted_samples,
         &[
-            ("nr-walk", 20.0, 111, 0.84),
-            ("nr-walk", 20.0, 279, 0.95),
-            ("nr-drive", 20.0, 279, 0.85),
-            ("nr-walk", 5.0, 279, 0.85),
+            ("nr-walk", 20.0, 111, 0.898),
+            ("nr-walk", 20.0, 279, 0.974),
+            ("nr-drive", 20.0, 279, 0.895),
+            ("nr-walk", 5.0, 279, 0.897),
         ],
     );
 }
@@ -122,7 +125,7 @@ fn four_antennas_give_more_than_the_first_alone() {
         (predictive, nr_antennas(111, 4), 0.88, 62.0, true),
         (predictive, nr_antennas(279, 4), 0.93, 65.0, false),
         (predictive, both, 0.949, 56.7, false),
-        (budgeted_samples, nr_antennas(279, 4), 0.857, 54.4, true),
+        (budgeted_samples, nr_antennas(279, 4), 0.866, 56.5, true),
     ];
     for (constructor, mut terms, least_sgcs, least_rate, is_compared) in cases {
         let (sgcs, rate) = four_antennas(constructor, &terms, &users);

@@ -10,6 +10,7 @@ mod predictive_frame;
 mod predictive_load;
 mod predictive_released;
 mod receiver;
+mod unwrapping;
 
 use csiloop_feedback::{FeedbackError, FeedbackScheme, Terms, budgeted_samples, predictive};
 use csiloop_phy::{Array, Channel};
