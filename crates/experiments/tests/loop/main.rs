@@ -3,6 +3,7 @@
 mod antennas;
 mod back_off;
 mod delay;
+mod honesty;
 mod impairments;
 mod losses;
 mod mixed;
