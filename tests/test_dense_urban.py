@@ -25,9 +25,8 @@ def test_a_run_reports_the_listed_sinr_unless_an_snr_is_given(tmp_path):
         sinrs = [float(row["geometry_sinr_db"]) for row in csv.DictReader(file)]
     small = {"users": 3, "blocks": 1, "report_loss": 0}
     for snr_db, expected in [(None, sinrs), (20, [20] * 3)]:
-        np.testing.assert_allclose(
-            csiloop.run("dense-urban", **small, snr_db=snr_db).blocks["snr_db"], expected, atol=1e-3
-        )
+        rows = csiloop.run("dense-urban", **small, snr_db=snr_db).blocks
+        np.testing.assert_allclose([row["snr_db"] for row in rows], expected, atol=1e-3)
 
 
 def test_training_sets_have_its_channels_for_any_number_of_users(tmp_path):
