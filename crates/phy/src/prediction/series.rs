@@ -29,6 +29,9 @@ const MOST_STEPS: f64 = 256.0;
 const ALIASED: [f32; 2] = [0.015, 0.045];
 /// It also does between these errors of one step: a bin's shifts spread in proportion to the speed.
 const TOO_FAST: [f32; 2] = [0.18, 0.3];
+/// Between these errors of one step, a prediction between two steps comes to be shrunk, but to no less than that share.
+const HOPELESS: [f32; 2] = [0.4, 0.7];
+const LEAST_SHARE: f32 = 0.4;
 /// The models take over from the last estimate as its error rises between these multiples of theirs.
 const BETTER: [f32; 2] = [1.0, 1.4];
 
@@ -162,6 +165,11 @@ impl Series {
         self.taper.inverse().apply(&mut channel, turn * trust / (self.frame.factor() * self.scale));
         self.frame.restore_delay(&mut channel);
         channel.add_scaled(&last.channel, turn * held);
+        // Between two steps, a channel that changes that much in one is seldom like either.
+        let doubt = ramp(record.error - last.predicted_nmse as f32, HOPELESS) * horizon.aliasing_error as f32;
+        if doubt > 0.0 {
+            channel.scale((1.0 - doubt).max(LEAST_SHARE));
+        }
         let unmodelled = 1.0 - correlation * correlation;
         let (share, error) = modelled.map_or((0.0, 0.0), |error| (trust * (1.0 - self.untracked), error));
         let ageing = f64::from(share * error + (1.0 - share) * unmodelled);
