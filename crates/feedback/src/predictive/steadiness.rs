@@ -29,6 +29,9 @@ const SHIFT_PER_SCATTER: f64 = 0.2;
 const DRIFT_SHARE: f64 = 0.22;
 /// The weight of the latest report in the running mean of the scatter.
 const SCATTER_RATE: f64 = 0.2;
+/// A blockage makes one step in the gain, and so two bends. Each counts no more than this, so that both
+/// together do not decide.
+const MOST_GAIN_EXCESS: f64 = 2.7;
 /// The evidence is the sum of the logarithms of the changes over their limits. This much decides.
 const SURE_EVIDENCE: f64 = 2.2;
 
@@ -68,9 +71,11 @@ impl Steadiness {
         let shift_limit = (step.shift.left + LEAST_VARIANCE)
             * smallness
             * (SHIFT_SHARE * smallness + SHIFT_PER_SCATTER * blur);
-        let bend = step.bend.map_or(0.0, |bend| bend.phase.powi(2).max(bend.gain.powi(2)));
+        let [phase, gain] =
+            step.bend.map_or([0.0; 2], |bend| [bend.phase, bend.gain].map(|bend| bend * bend / bend_limit));
         let drift_limit = (step.drift.left + LEAST_VARIANCE) * DRIFT_SHARE * smallness.powf(1.5);
-        let excess = (bend / bend_limit)
+        let excess = phase
+            .max(gain.min(MOST_GAIN_EXCESS))
             .max(step.shift.explained / shift_limit)
             .max(step.drift.explained / drift_limit);
         self.evidence = (self.evidence + excess.ln().max(-1.0)).clamp(0.0, 2.0 * SURE_EVIDENCE);

@@ -7,6 +7,7 @@ mod files;
 mod limits;
 mod link;
 mod predictive_frame;
+mod predictive_honesty;
 mod predictive_load;
 mod predictive_released;
 mod receiver;

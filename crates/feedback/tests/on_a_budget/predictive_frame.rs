@@ -66,9 +66,12 @@ fn no_impairment_costs_a_decibel() {
 }
 
 #[test]
-fn a_steady_ue_keeps_its_true_phase_and_units_under_any_carrier_offset() {
+fn a_steady_ue_keeps_its_true_phase_and_units() {
+    let blockage: FrontEnd = |block, _| [0.0, 0.0, if block < 20.0 { 0.0 } else { -6.0 }];
     let offset: FrontEnd = |block, _| [0.31 * block, 0.0, 0.0];
-    for (speed_kmh, front_end) in [(3.0, STEADY), (30.0, STEADY), (3.0, offset), (30.0, offset)] {
+    for (speed_kmh, front_end) in
+        [(3.0, STEADY), (30.0, STEADY), (3.0, offset), (30.0, offset), (3.0, blockage)]
+    {
         for user in USERS {
             let channels = impaired(&cdl(&nr(64), speed_kmh, user, 40), front_end, user);
             let decoded = run(&channels);
