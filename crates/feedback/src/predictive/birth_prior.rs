@@ -32,14 +32,19 @@ pub struct BirthPrior {
 
 impl BirthPrior {
     pub fn new(dictionary: &Dictionary, constants: &Constants) -> Self {
-        let bins = dictionary.delays.bins;
+        let (bins, refinement) = (dictionary.delays.bins, dictionary.refinement as f64);
         // The last bins are slightly negative delays.
         let odds =
             |bin: usize| 1.0 / (bin.min(4 * (bins - bin)) as f64 + constants.short_delay * bins as f64);
         let scale = constants.any_delay_paths / (0..bins).map(odds).sum::<f64>();
         let short_delays = (0..bins).map(|bin| odds(bin) * scale).collect();
         Self {
-            kernels: [constants.delay_width, constants.column_width, constants.row_width].map(Kernel::new),
+            kernels: [
+                constants.delay_width,
+                constants.column_width * refinement,
+                constants.row_width * refinement,
+            ]
+            .map(Kernel::new),
             short_delays,
         }
     }

@@ -93,7 +93,7 @@ constants! {
     first_birth_variance = 8.0;
     /// The variance of its other gain, against the leading one's power, if both polarisations are as strong.
     second_variance = 0.37;
-    /// The half widths, in bins, of the odds that a path gives to births around it: delay, column, row.
+    /// The half widths, in unrefined bins, of the odds that a path gives to births around it: delay, column, row.
     delay_width = 3.8;
     column_width = 1.7;
     row_width = 0.46;

@@ -17,7 +17,7 @@ pub struct Position {
 /// Subcarriers, columns or rows, and the bins that they resolve.
 pub struct Axis {
     pub elements: usize,
-    /// A power of two, 3 to 6 times the elements. One element has one bin.
+    /// A power of two, 3 to 6 times the elements, times any refinement. One element has one bin.
     pub bins: usize,
     /// The phasor of each half bin.
     roots: Vec<Complex32>,
@@ -26,8 +26,8 @@ pub struct Axis {
 }
 
 impl Axis {
-    fn new(elements: usize, sign: f64) -> Self {
-        let bins = if elements == 1 { 1 } else { (3 * elements).next_power_of_two() };
+    fn new(elements: usize, sign: f64, refinement: usize) -> Self {
+        let bins = if elements == 1 { 1 } else { refinement * (3 * elements).next_power_of_two() };
         let roots = (0..2 * bins).map(|half| phasor(sign * half as f64 / (2 * bins) as f64)).collect();
         let overlap = |distance: usize| {
             let angle = std::f64::consts::PI * distance as f64 / bins as f64;
@@ -66,15 +66,18 @@ pub struct Dictionary {
     pub columns: Axis,
     pub rows: Axis,
     pub polarisations: usize,
+    /// The columns and the rows have this many times their usual bins: 1 or 2.
+    pub refinement: usize,
 }
 
 impl Dictionary {
-    pub fn new(array: Array, subcarriers: usize) -> Self {
+    pub fn new(array: Array, subcarriers: usize, refinement: usize) -> Self {
         Self {
-            delays: Axis::new(subcarriers, -1.0),
-            columns: Axis::new(array.columns(), 1.0),
-            rows: Axis::new(array.rows(), 1.0),
+            delays: Axis::new(subcarriers, -1.0, 1),
+            columns: Axis::new(array.columns(), 1.0, refinement),
+            rows: Axis::new(array.rows(), 1.0, refinement),
             polarisations: array.polarisations(),
+            refinement,
         }
     }
 

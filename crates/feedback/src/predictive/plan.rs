@@ -11,6 +11,10 @@ use crate::{FeedbackError, Sounding, Terms, tracking_sounding};
 const DEFAULT_REPORT_BITS: u64 = 64;
 /// What a report needs, beside the position, to bring one new path.
 const BITS_BESIDE_POSITION: u64 = 12;
+/// Under revision 1, a budget with this many bits beyond that names directions twice as finely, on a panel
+/// of at most that many antennas. The beams of a larger one are narrower than a cluster, so it gains nothing.
+const BITS_TO_REFINE: u64 = 20;
+const MOST_REFINED: usize = 16;
 /// These bound the time that a report takes, however large the budget.
 const MOST_PATHS: u64 = 768;
 const MOST_BIRTHS: u64 = 192;
@@ -41,7 +45,7 @@ impl Plan {
         let report_bits = terms.parameter("report_bits")?.unwrap_or(DEFAULT_REPORT_BITS);
         check(terms, report_bits)?;
         let sounding = tracking_sounding(terms)?;
-        let dictionary = Dictionary::new(array, subcarriers);
+        let dictionary = Dictionary::new(array, subcarriers, 1);
         let needed = u64::from(dictionary.positions().ilog2()) + BITS_BESIDE_POSITION;
         if report_bits < needed {
             let cause = format!("too few to name a path of {array} on {subcarriers} subcarriers");
@@ -49,6 +53,10 @@ impl Plan {
                 "report_bits is {report_bits}, {cause}: choose at least {needed}"
             )));
         }
+        let is_refined = terms.revision > 0
+            && dictionary.panel() <= MOST_REFINED
+            && report_bits >= needed + BITS_TO_REFINE;
+        let dictionary = if is_refined { Dictionary::new(array, subcarriers, 2) } else { dictionary };
         let second_layer_weight = terms.parameter("second_layer_weight")?;
         if let Some(weight) = second_layer_weight.filter(|weight| !(0.0..=1.0).contains(weight)) {
             return Err(FeedbackError(format!("second_layer_weight is {weight}: choose 0 to 1")));

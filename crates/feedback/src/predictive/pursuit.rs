@@ -1,6 +1,6 @@
 //! Finds candidates for new paths by matching pursuit (Mallat and Zhang, 1993).
 //!
-//! Each round scans every second direction at the strongest delays, and climbs from the best of each
+//! Each round scans a coarser grid of directions at the strongest delays, and climbs from the best of each
 //! to the nearest peak of the fine grid.
 
 use super::births::BirthOdds;
@@ -95,7 +95,8 @@ fn scan(residual: &Residual, thrift: &Thrift) -> Vec<(Position, f32)> {
     }
 
     // `[row, column, polarisation, delay]`
-    let [columns, rows] = [&dictionary.columns, &dictionary.rows].map(|axis| axis.bins.div_ceil(2));
+    let stride = 2 * dictionary.refinement;
+    let [columns, rows] = [&dictionary.columns, &dictionary.rows].map(|axis| axis.bins.div_ceil(stride));
     let width = dictionary.polarisations * SCANNED;
     let mut beams = Aligned::zeros(rows * columns * width);
     for (lane, &(delay, _)) in delays.iter().enumerate() {
@@ -116,7 +117,7 @@ fn scan(residual: &Residual, thrift: &Thrift) -> Vec<(Position, f32)> {
         std::array::from_fn(|lane| delays.get(lane).map_or(1.0, |&(delay, _)| thrift.delay_bits(delay)));
     let (mut scores, mut best) = ([0.0; SCANNED], [0; SCANNED]);
     let direction = |index: usize| {
-        (2 * reversed(index & (columns - 1), columns), 2 * reversed(index >> columns.ilog2(), rows))
+        (stride * reversed(index & (columns - 1), columns), stride * reversed(index >> columns.ilog2(), rows))
     };
     for (index, beam) in beams.chunks_exact(width).enumerate() {
         let ((column, row), mut powers) = (direction(index), [0.0; SCANNED]);
