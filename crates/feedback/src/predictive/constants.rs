@@ -1,6 +1,6 @@
 //! The fitted constants of the predictive coder: one set for all channels, arrays and budgets.
 //!
-//! `benchmarks/src/bin/csiloop-fit-coder.rs` fits them on generated channels. Those above "The search" are
+//! `benchmarks/src/bin/csiloop-fit-coder` fits them on generated channels. Those above "The search" are
 //! part of the format: both ends must have the same, so changing one takes a new revision.
 //! Δ is the quantiser's step, and a power is that of one entry of the channel.
 
@@ -42,7 +42,7 @@ constants! {
     /// Of the last posterior variance.
     from_posterior = 1.1;
     /// Of what the AR coefficient's own variance adds.
-    from_coefficient = 0.89;
+    from_coefficient = 0.89 => 0.76;
     /// Of the running mean of the gain's squared updates, and of that of both polarisations.
     from_activity = 0.25;
     from_path_activity = 0.23;
@@ -51,7 +51,7 @@ constants! {
     /// Of Δ².
     from_step = 0.041;
     /// The weight of the latest report in the running activity, power and number of births.
-    activity_rate = 0.21;
+    activity_rate = 0.21 => 0.24;
     power_rate = 0.2;
     birth_rate = 0.23;
     /// A new path starts with this multiple of the activity that its power suggests.
@@ -64,7 +64,7 @@ constants! {
     /// The share of an update that is expected again in the next report: this times the user's ratio of
     /// activity to power, but no more than that.
     trend_per_motion = 2.5;
-    most_trend = 0.5;
+    most_trend = 0.5 => 0.41;
     /// The share of a trend that lasts for one more report.
     trend_kept = 0.25;
     /// The weight of the past in a path's regression.
@@ -75,11 +75,11 @@ constants! {
     zero_weight = 0.36;
     /// The prior variance of the AR coefficients before any is seen, and the paths that this guess counts as.
     first_spread = 0.12;
-    first_spread_paths = 0.42;
+    first_spread_paths = 0.42 => 0.52;
     /// The paths that the first guess of their mean, 1, counts as.
     first_mean_paths = 0.38;
     /// The least prior variance.
-    least_spread = 0.0032;
+    least_spread = 0.0032 => 0.0039;
     /// Moves a coefficient towards the unit circle, since regression on noisy gains shrinks it.
     sustain = 0.24;
 
@@ -87,21 +87,21 @@ constants! {
 
     /// The bits of a first report for each birth that is expected in it, and the fewest births ever expected.
     bits_per_birth = 22.0;
-    least_births = 0.21;
+    least_births = 0.21 => 0.16;
     /// The variance of a new path's leading gain in Δ², and the same while there is no path.
-    birth_variance = 1.9;
-    first_birth_variance = 8.0;
+    birth_variance = 1.9 => 1.6;
+    first_birth_variance = 8.0 => 6.6;
     /// The variance of its other gain, against the leading one's power, if both polarisations are as strong.
     second_variance = 0.37;
     /// The half widths, in unrefined bins, of the odds that a path gives to births around it: delay, column, row.
-    delay_width = 3.8;
+    delay_width = 3.8 => 3.2;
     column_width = 1.7;
     row_width = 0.46;
     /// The paths that the odds of short delays, and those of any direction, count as.
     any_delay_paths = 5.3;
-    any_direction_paths = 2.7;
+    any_direction_paths = 2.7 => 1.8;
     /// The share of the delay axis within which delays count as short.
-    short_delay = 0.021;
+    short_delay = 0.021 => 0.013;
     /// A path is forgotten once its running power is below this many Δ².
     least_power = 0.077;
 
@@ -126,28 +126,28 @@ constants! {
     /// What a birth is worth beyond the error that it removes, in Δ², when steps are compared.
     birth_worth = 0.27;
     /// Before births are sought, a known path takes up a correlation of more than this many Δ².
-    taken_up = 2.7;
+    taken_up = 2.7 => 3.5;
     /// A candidate for a birth has at least this many Δ².
     least_candidate = 0.67;
     /// A change of step must remove this many more Δ², since its bits are paid again on the way back.
-    step_inertia = 0.15;
+    step_inertia = 0.15 => 0.11;
     /// Another step is tried if the bits run out at a price outside this range, in Δ².
-    cheap_price = 0.13;
-    dear_price = 0.26;
+    cheap_price = 0.13 => 0.16;
+    dear_price = 0.26 => 0.2;
     /// A larger budget resolves finer errors, so a path's sidelobes are removed from one delay for each so
     /// many bits.
-    bits_per_reach = 15.0;
+    bits_per_reach = 15.0 => 12.0;
     /// Coarser steps are tried for as long as a candidate is left with more than this many Δ².
-    blocked = 8.0;
+    blocked = 8.0 => 6.4;
     /// How quickly the combinations of the UE's antennas turn. The rate is flat from 0.3 to 3.
     combiner_pull = 1.0;
     /// A spin is stated if it takes this share of the channel's power from the forecast's error.
     least_spin = 0.1;
     /// The weight of the latest report in the running means that decide the rank under a told load.
-    split_rate = 0.2;
+    split_rate = 0.27;
     /// Nulling `n` other layers leaves `exp(-crowding·n/M)` of the gain of `M` antennas. It would be about 1
     /// if users' channels were independent and white.
-    crowding = 1.8;
+    crowding = 1.3;
     /// Two layers count this share more while they are sent, and as much less while they are not.
-    rank_margin = 0.05;
+    rank_margin = 0.039;
 }

@@ -73,7 +73,7 @@ impl Decoder for PredictiveDecoder {
     fn decode(&mut self, burst: &Burst, report: &Report) -> Result<Decoded, FeedbackError> {
         let plan = &*self.plan;
         let mut reader = Reader::new(report, plan.report_bits)?;
-        let tag = Control::from_bytes(plan, burst.control).tag;
+        let Control { tag, users } = Control::from_bytes(plan, burst.control);
         let forecast = if code_restart(&mut reader, false, tag.is_some()) {
             States::blank(plan, burst.block)
         } else if let Some(states) = tag.and_then(|tag| self.history.recall(plan, tag)) {
@@ -83,9 +83,10 @@ impl Decoder for PredictiveDecoder {
             // The report builds on a state that this end never had, or has no more.
             return Ok(Decoded::new(Content::Csi(Csi { predicted_nmse: 1.0, ..self.csi() }), 0));
         };
+        let starts_with_two = forecast.first.reports == 0 && plan.starts_with_two(users);
         let (first, mut payload) = read(&mut reader, plan, forecast.first);
         let had_second = forecast.second.is_some();
-        let second = code_has_second(&mut reader, false, plan, had_second).then(|| {
+        let second = code_has_second(&mut reader, false, plan, had_second || starts_with_two).then(|| {
             let blank = State::blank_after(plan, burst.block, reader.bits());
             let restart = code_restart(&mut reader, false, had_second);
             let forecast = forecast.second.filter(|_| !restart);

@@ -86,8 +86,8 @@ impl Encoder for PredictiveEncoder {
             .collect();
 
         let forecast = forecast.map(|forecast| (self.spin(&forecast, step), forecast));
-        let draft =
-            Draft { plan, block, has_base: control.tag.is_some(), second_bits: second_bits.unwrap_or(0.0) };
+        let (has_base, starts_with_two) = (control.tag.is_some(), plan.starts_with_two(users));
+        let draft = Draft { plan, block, has_base, starts_with_two, second_bits: second_bits.unwrap_or(0.0) };
         let first = draft.code_first(forecast, &targets[0]);
         if let Some((second, coding_error)) = combined.get(1).zip(first.coded.coding_error) {
             self.split.learn(

@@ -23,9 +23,10 @@ pub fn code_spin(coder: &mut impl Coder, spin: Spin, plan: &Plan, (reports, last
     if plan.revision == 0 { Spin::NONE } else { spin.code(coder, reports, last) }
 }
 
-/// Codes whether a second combination follows the first, given whether the state built on had one.
-pub fn code_has_second(coder: &mut impl Coder, has_second: bool, plan: &Plan, had_second: bool) -> bool {
-    plan.max_rank > 1 && coder.flag(has_second != had_second, RANK_CHANGE_CHANCE) != had_second
+/// Codes whether a second combination follows the first, given whether one is expected: because the state
+/// built on had one, or because the load calls for one from the start.
+pub fn code_has_second(coder: &mut impl Coder, has_second: bool, plan: &Plan, is_expected: bool) -> bool {
+    plan.max_rank > 1 && coder.flag(has_second != is_expected, RANK_CHANGE_CHANCE) != is_expected
 }
 
 impl Message {

@@ -85,4 +85,13 @@ impl Plan {
             dictionary,
         })
     }
+
+    /// Whether a fresh start is expected to have two combinations, in a cell that serves so many users at once.
+    /// A UE that can separate all of the cell's layers needs only coarse CSI for each.
+    pub fn starts_with_two(&self, users: Option<usize>) -> bool {
+        let has_room = self.max_rank > 1 && self.report_bits >= 2 * self.least_bits;
+        has_room
+            && self.second_layer_weight.is_none()
+            && users.is_some_and(|users| 2 * users <= self.ue_antennas)
+    }
 }

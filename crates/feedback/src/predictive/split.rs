@@ -61,10 +61,7 @@ impl Split {
     /// The bits for a second combination, if it is worth any, in a cell that serves so many `users` at once.
     pub fn second_bits(&self, plan: &Plan, users: Option<usize>, is_sent: bool) -> Option<f64> {
         if plan.max_rank == 1 || self.reports == 0.0 {
-            // A UE that can separate all of the cell's layers needs only coarse CSI for each.
-            let is_free = users.is_some_and(|users| 2 * users <= plan.ue_antennas && plan.max_rank > 1);
-            return (is_free && plan.report_bits >= 2 * plan.least_bits)
-                .then_some(plan.report_bits as f64 / 2.0);
+            return plan.starts_with_two(users).then_some(plan.report_bits as f64 / 2.0);
         }
         match users {
             Some(users) => self.under_load(plan, users, is_sent),
