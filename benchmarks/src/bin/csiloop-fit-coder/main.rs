@@ -1,8 +1,8 @@
 //! Fits the constants of the `predictive` coder to the sum rate of cells on generated channels.
 //!
 //! ```sh
-//! cargo run --release --bin csiloop-fit-coder -- 400                   # 400 steps; prints the new values
-//! cargo run --release --bin csiloop-fit-coder -- 0 cluster_weight=0    # what one constant buys
+//! cargo run --release --bin csiloop-fit-coder -- 1400           # 1,400 steps; prints the new values
+//! cargo run --release --bin csiloop-fit-coder -- 0 sustain=0    # what one constant buys
 //! ```
 //!
 //! Arguments of the form `name=value` change a constant first. The scores are those of cells that the fit
