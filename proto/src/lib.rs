@@ -4,6 +4,7 @@
 //! `..Default::default()`.
 
 mod convert;
+mod grants;
 pub mod limits;
 mod payloads;
 mod reports;

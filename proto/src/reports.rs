@@ -1,13 +1,28 @@
 //! Between messages and the types of the feedback schemes.
 
+use bytes::Bytes;
 use csiloop_feedback::{RawSamples, Report, SideValues, Terms};
 use csiloop_phy::Array;
 use csiloop_phy::downlink::MAX_UE_ANTENNAS;
+use prost::Message;
 
 use crate::v1::feedback::Form;
 use crate::{Malformed, limits, require, v1};
 
 impl v1::Attachment {
+    /// As it goes with pilots.
+    #[doc(hidden)]
+    pub fn to_reconfiguration(&self) -> Bytes {
+        self.encode_to_vec().into()
+    }
+
+    /// The other way.
+    #[doc(hidden)]
+    pub fn from_reconfiguration(bytes: &[u8]) -> Result<Self, Malformed> {
+        Self::decode(bytes)
+            .map_err(|error| Malformed(format!("the reconfiguration is no Attachment: {error}")))
+    }
+
     /// Asks for a scheme. Raw samples are asked for in the fields that every UE knows, which are not its terms.
     #[doc(hidden)]
     pub fn for_scheme(scheme: &str, terms: &Terms) -> Result<Self, Malformed> {
@@ -28,11 +43,15 @@ impl v1::Hello {
     /// The feature of a UE that follows a `reconfiguration`.
     #[doc(hidden)]
     pub const RECONFIGURATION: &str = "reconfiguration";
+    /// The feature of a UE that answers a `grant`.
+    #[doc(hidden)]
+    pub const HARQ: &str = "harq";
 
     /// What this release's UE offers, with these schemes.
     #[doc(hidden)]
     pub fn offering(schemes: Vec<String>) -> Self {
-        let (features, most_antennas) = (vec![Self::RECONFIGURATION.to_owned()], MAX_UE_ANTENNAS as u32);
+        let (features, most_antennas) =
+            ([Self::RECONFIGURATION, Self::HARQ].map(String::from).into(), MAX_UE_ANTENNAS as u32);
         Self { schemes, features, most_antennas, revision: Terms::REVISION, ..Default::default() }
     }
 }
@@ -50,6 +69,7 @@ impl v1::SchemeTerms {
             ue_antennas: terms.ue_antennas as u32,
             max_rank: terms.max_rank as u32,
             revision: terms.revision,
+            link_adaptation: terms.has_link_adaptation,
         }
     }
 
@@ -64,7 +84,7 @@ impl v1::SchemeTerms {
             self.revision
         );
         let mut terms = Terms::new(array, self.subcarriers as usize);
-        terms.revision = self.revision;
+        (terms.revision, terms.has_link_adaptation) = (self.revision, self.link_adaptation);
         (terms.report_period, terms.seed) = (self.report_period, self.seed);
         terms.ue_antennas = self.ue_antennas.max(1) as usize;
         limits::check_ue_antennas(terms.ue_antennas, terms.subcarriers, array.antennas())?;

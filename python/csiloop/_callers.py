@@ -1,14 +1,14 @@
 """Calls one instance of a plug-in for the engine, and checks what it returns."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import numpy as np
 
 from ._deadline import Deadline
-from ._types import Complex
+from ._types import Complex, Contender
 
 # A user, or those of a round, and a block.
 Turn = tuple[int | list[int], int]
@@ -19,6 +19,8 @@ BYTES = (bytes, bytearray, memoryview)
 
 def place(turn: Turn) -> str:
     users, block = turn
+    if users == []:
+        return f"block {block}"
     return f"{'users' if isinstance(users, list) else 'user'} {users} in block {block}"
 
 
@@ -183,9 +185,28 @@ class Predicting(Caller):
         return None if returned is None else self.channel(turn, returned)
 
 
+class Scheduling(Caller):
+    def schedule(self, block: int, described: list[Any], most_users: int, most_layers: int) -> list[tuple[int, int]]:
+        users = {own[0]: Contender(*own[:-1], *own[-1]) for own in described}
+        turn: Turn = ([], block)
+        returned = self.call(turn, "schedule", list(users.values()), most_users, most_layers)
+        if not isinstance(returned, Mapping):
+            self.refuse(turn, f"a {type(returned).__name__}", "return a dict of each served user's rank")
+        for user, rank in returned.items():
+            if user not in users:
+                self.refuse(turn, f"the user {user!r}", "choose among the numbers that it is given")
+            if not isinstance(rank, int | np.integer) or not 1 <= rank <= len(users[user].layers):
+                self.refuse(turn, f"the rank {rank!r}", f"user {user} takes 1 to {len(users[user].layers)}")
+        if len(returned) > most_users or sum(returned.values()) > most_layers:
+            what = f"{len(returned)} users on {sum(returned.values())} layers"
+            self.refuse(turn, what, f"a block takes {most_users} users and {most_layers} layers")
+        return [(int(user), int(rank)) for user, rank in returned.items()]
+
+
 CALLERS: dict[str, type[Caller]] = {
     "estimator": Estimating,
     "encoder": Encoding,
     "decoder": Decoding,
     "predictor": Predicting,
+    "scheduler": Scheduling,
 }

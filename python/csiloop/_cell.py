@@ -61,7 +61,7 @@ def run(
     """Runs a cell, as `csiloop run` does.
 
     `scenario` is a built-in one, such as "urban" or "nr", or a TOML file. `out` keeps a record in that folder.
-    `estimator`, `predictor`, and `encoder` with `decoder` take classes of your own. `channels` takes an array
+    `estimator`, `predictor`, `scheduler`, and `encoder` with `decoder` take classes of your own. `channels` takes an array
     [user, block, subcarrier, antenna]. Progress shows in a terminal or a notebook, unless `progress` says otherwise.
     """
     plug_ins = PlugIns()

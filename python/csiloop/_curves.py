@@ -124,7 +124,7 @@ def compare(
     `out` keeps the plot, the CSV and the runs without plug-ins. `executor` makes the runs.
     """
     plug_ins, shared = PlugIns(), dict[str, Any](settings)
-    roles = ("encoder", "decoder", "estimator", "predictor")
+    roles = ("encoder", "decoder", "estimator", "predictor", "scheduler")
     own = given(**{role: shared.pop(role) for role in roles if not isinstance(shared.get(role, ""), str)})
     # The parameters of a coder among the keywords belong to its curve.
     keys = [key for role in ("encoder", "decoder") if role in own for key in PlugIn(role, "", own[role]).keys]

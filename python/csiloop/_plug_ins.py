@@ -19,6 +19,7 @@ METHODS = {
     "encoder": ("encode",),
     "decoder": ("decode",),
     "predictor": ("predict",),
+    "scheduler": ("schedule",),
 }
 DESIGNS = ("orthogonal", "random-phase")
 # What `compare` tries of a coder that takes `report_bits`. They are those of the scheme `predictive`.
@@ -164,7 +165,7 @@ class PlugIns(list[PlugIn]):
 
     def value(self, key: str, value: Any) -> Any:
         """A setting's value, or its name if it is a plug-in."""
-        if key in ("estimator", "predictor") and not isinstance(value, str | None):
+        if key in ("estimator", "predictor", "scheduler") and not isinstance(value, str | None):
             return self.add(**{key: value})
         if key == "feedback_scheme" and isinstance(value, tuple) and len(value) == 2:
             return self.add(encoder=value[0], decoder=value[1])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from os import PathLike
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,11 +15,31 @@ Factory = Callable[..., Any]
 Keywords = list[tuple[str, str]]
 
 
+class Contender(NamedTuple):
+    """A user that has both CSI and data, as a scheduler is shown it."""
+
+    user: int
+    layers: Complex
+    """[layer, data subcarrier, antenna]: what it could be sent, the strongest first."""
+    noise_power: float
+    """Noise and interference, in the units of `layers`."""
+    predicted_nmse: float
+    past_throughput: float
+    """In bits per resource element, averaged over about 100 ms."""
+    queued_bits: int | None
+    """`None` for a full buffer."""
+    retransmission_rank: int | None
+    """Set if a retransmission is due, which keeps this rank."""
+    sinr_offset_db: float
+    """What link adaptation has learnt to add to the SINR that the CSI promises."""
+
+
 class Settings(TypedDict, total=False):
     """The plug-ins, and every setting. `csiloop run --help` has their meanings and defaults. `None` unsets one."""
 
     estimator: str | Factory
     predictor: str | Factory
+    scheduler: str | Factory
     encoder: Factory
     decoder: Factory
     channels: ArrayLike
@@ -89,6 +109,7 @@ class Settings(TypedDict, total=False):
     scheme_parameters: str | None
     second_layer_weight: float | None
     wideband_pmi: bool | None
+    subband_cqi: bool | None
     codebook_combination: int | None
     subband_subcarriers: int
     pmi_per_subband: int
@@ -109,7 +130,10 @@ class Settings(TypedDict, total=False):
     streams: int
     max_rank: Literal[1, 2]
     precoding: Literal["regularised", "zero-forcing"]
-    modulation: Literal["qpsk", "16-qam", "64-qam"]
+    modulation: Literal["qpsk", "16-qam", "64-qam", "adaptive"]
+    traffic: Literal["full-buffer", "ftp"]
+    files_per_second: float
+    warm_up_blocks: int
     data_subcarriers: int
     data_slots: int
     sample_every: int | None

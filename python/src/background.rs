@@ -66,9 +66,9 @@ fn attend(session: &Session, inbox: Receiver<Event>) {
             Ok(Event::Jobs(jobs)) => {
                 for (job, number) in jobs.into_iter().zip(&mut numbers) {
                     let variants = job.scenario.cell.variants().unwrap_or_default();
-                    let names = variants
-                        .iter()
-                        .flat_map(|own| [own.estimator_name(), &own.feedback_scheme, &own.predictor]);
+                    let names = variants.iter().flat_map(|own| {
+                        [own.estimator_name(), &own.feedback_scheme, &own.predictor, &own.scheduler]
+                    });
                     let parts = Vec::from_iter(names.map(String::from));
                     new.push((number, job.scenario.to_toml(), parts));
                     open.insert(number, job);

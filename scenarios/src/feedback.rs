@@ -9,6 +9,7 @@ use toml::Value;
 
 use crate::keys::Section;
 use crate::parameters::{self, SchemeParameters};
+use crate::settings::ADAPTIVE;
 use crate::{CellSettings, Event, Group, ScenarioError};
 
 /// What a UE may ask for, beside a scheme and that scheme's own parameters.
@@ -43,11 +44,17 @@ pub(crate) struct Script {
 }
 
 impl CellSettings {
-    /// [`Section::set`], which also takes any estimator's name and the schemes' own parameters.
+    /// [`Section::set`], which also takes any estimator's name, adaptive modulation and the schemes' own parameters.
     pub(crate) fn set_named(&mut self, name: &str, value: &Value) -> Option<Result<(), String>> {
         if let Some(estimator) = value.as_str().filter(|_| name == "estimator") {
             self.set_estimator(estimator);
             return Some(Ok(()));
+        } else if name == "modulation" {
+            self.link_adaptation =
+                value.as_str().is_some_and(|text| text.trim().eq_ignore_ascii_case(ADAPTIVE));
+            let fixed =
+                if self.link_adaptation { Self::default().table()[name].clone() } else { value.clone() };
+            return Some(self.set(name, &fixed)?.map_err(|error| format!("{error}, or `{ADAPTIVE}`")));
         } else if name == parameters::ALL {
             return Some(crate::keys::convert(name, value, None).and_then(|all| self.set_parameters(all)));
         }

@@ -10,8 +10,8 @@ use toml::Table;
 
 use crate::keys::{GUESSES, Key, Section};
 use crate::{
-    CellSettings, NetworkSettings, ReplaySettings, RunSettings, Scenario, ScenarioError, UserSettings,
-    parameters,
+    CellSettings, NetworkSettings, ReplaySettings, RunSettings, Scenario, ScenarioError, Traffic,
+    UserSettings, parameters,
 };
 
 /// The flags of the settings that the base station owns.
@@ -85,6 +85,19 @@ impl<const FLAGS: u8> ScenarioArgs<FLAGS> {
         }
         if given("quantiser") && cell.feedback_bits.is_none() {
             warnings.push("quantiser has no effect without feedback_bits".to_owned());
+        }
+        if given("files_per_second") && cell.traffic != Traffic::Ftp {
+            warnings.push("files_per_second has no effect unless traffic is ftp".to_owned());
+        }
+        if given("data_slots") && cell.has_link_adaptation() {
+            warnings.push("data_slots has no effect under link adaptation".to_owned());
+        }
+        if FLAGS == EVERYTHING && scenario.run.blocks.is_some_and(|blocks| blocks <= cell.warm_up_blocks) {
+            let cure = "lower --warm-up-blocks, or raise --blocks";
+            warnings.push(format!(
+                "the warm-up of {} blocks leaves nothing to measure: {cure}",
+                cell.warm_up_blocks
+            ));
         }
         if FLAGS != EMULATOR && !self.varies_schemes {
             // A built-in scenario has settings for its own scheme, which nobody has asked to keep.

@@ -20,7 +20,9 @@ pub use flags::{BASE_STATION, EMULATOR, EVERYTHING, ScenarioArgs, scenario_help}
 pub use network::{BuildingModel, NetworkSettings};
 pub use parameters::SchemeParameters;
 pub use script::{Action, Epoch, Event, Group};
-pub use settings::{CellSettings, Pace, ReplaySettings, RunSettings, Support, TrackingPower, UserSettings};
+pub use settings::{
+    CellSettings, Pace, ReplaySettings, RunSettings, Support, TrackingPower, Traffic, UserSettings,
+};
 pub use values::{Sparsity, UserSet};
 
 use keys::{Key, Section};

@@ -13,6 +13,9 @@ use crate::script::with_script;
 use crate::values::Sparsity;
 use crate::{ScenarioError, SchemeParameters};
 
+/// The value of `modulation` that turns link adaptation on.
+pub(crate) const ADAPTIVE: &str = "adaptive";
+
 /// How blocks follow each other.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -45,6 +48,17 @@ pub enum TrackingPower {
     Full,
     /// 1 per lit beam (eq. 14).
     Paper,
+}
+
+/// What the users are sent.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Traffic {
+    /// Every user always has data.
+    FullBuffer,
+    /// Files of 0.5 MB reach each user at random.
+    Ftp,
 }
 
 section! {
@@ -210,8 +224,16 @@ section! {
         max_rank: usize = 2, "N" in 1..=2;
         /// regularised or zero-forcing
         precoding: Precoding = Precoding::Regularised, "KIND";
-        /// qpsk, 16-qam or 64-qam
+        /// qpsk, 16-qam or 64-qam for uncoded data, or adaptive for link adaptation with HARQ
         modulation: Modulation = Modulation::Qam16, "NAME";
+        /// Who is served in a block: longest-wait or proportional-fair
+        scheduler: String = "longest-wait".to_owned(), "NAME";
+        /// What the users are sent under link adaptation: full-buffer, or ftp for files of 0.5 MB
+        traffic: Traffic = Traffic::FullBuffer, "KIND";
+        /// The files that reach each user under ftp, on average
+        files_per_second: f64 = 1.0, "RATE" in 0..=1000;
+        /// The first blocks, which the summary's means leave out
+        warm_up_blocks: u64 = 0, "N" in 0..=1_000_000_000_000u64;
         /// The sample of the pilot subcarriers on which data is simulated
         data_subcarriers: usize = 16, "N" in 1..=4096;
         /// The sample of the data slots that is simulated, after the reference slot
@@ -224,6 +246,7 @@ section! {
     private {
         other_estimator: String,
         script: Script,
+        link_adaptation: bool,
     }
 }
 
@@ -257,15 +280,26 @@ impl CellSettings {
             listed.map_or((Estimator::Other, name), |known| (known, String::new()));
     }
 
-    /// [`Section::table`], with any estimator's name.
+    /// Whether `modulation` is `adaptive`. The field of that name then has no effect.
+    pub fn has_link_adaptation(&self) -> bool {
+        self.link_adaptation
+    }
+
+    /// [`Section::table`], with any estimator's name and with adaptive modulation.
     pub(crate) fn named_table(&self) -> toml::Table {
         let mut table = self.table();
         table.insert("estimator".to_owned(), self.estimator_name().into());
+        table.extend(self.link_adaptation.then(|| ("modulation".to_owned(), ADAPTIVE.into())));
         table
     }
 
     /// Checks what no single setting shows.
     pub fn check(&self) -> Result<(), ScenarioError> {
+        if self.traffic == Traffic::Ftp && !self.link_adaptation {
+            return Err(ScenarioError(
+                "traffic is ftp, whose files need link adaptation: set modulation to adaptive".to_owned(),
+            ));
+        }
         self.variants()?.iter().try_for_each(Self::check_slots)
     }
 

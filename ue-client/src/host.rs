@@ -34,7 +34,7 @@ pub struct Host {
     failures: Counter,
     /// What its UEs ask for.
     scheme: Option<String>,
-    parameters: Vec<(String, String)>,
+    parameters: String,
 }
 
 /// Counts a UE as attached for as long as it lives.
@@ -57,13 +57,13 @@ impl Host {
             attached: Gauge::default(),
             failures: Counter::default(),
             scheme: None,
-            parameters: Vec::new(),
+            parameters: String::new(),
         })
     }
 
-    /// Lets its UEs ask for a feedback scheme, and for settings of it as keys and values, in place of those
+    /// Lets its UEs ask for a feedback scheme, and for settings of it such as `report_bits=128, beams=4`, in place of those
     /// that the base station's scenario gives them.
-    pub fn asking_for(self, scheme: Option<String>, parameters: Vec<(String, String)>) -> Self {
+    pub fn asking_for(self, scheme: Option<String>, parameters: String) -> Self {
         Self { scheme, parameters, ..self }
     }
 
@@ -102,7 +102,7 @@ impl Host {
             name,
             number: user.map(hello::Number::RequiredUser),
             scheme: self.scheme.clone().map(hello::Scheme::RequiredScheme).or(own),
-            parameters: self.parameters.iter().cloned().collect(),
+            parameters: self.parameters.clone(),
             ..v1::Hello::offering(csiloop_csi::parts::scheme_names())
         };
         let mut failures = 0;

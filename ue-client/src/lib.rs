@@ -52,21 +52,17 @@ pub struct Options {
     access: ListenOptions,
 }
 
-/// A scheme, and settings as keys and values.
-type Request = (Option<String>, Vec<(String, String)>);
-
 impl Options {
     /// What the UEs ask for. An unset variable in a Compose file arrives as an empty one.
-    fn request(&self) -> anyhow::Result<Request> {
+    fn request(&self) -> anyhow::Result<(Option<String>, String)> {
         let given = |text: &Option<String>| text.clone().filter(|text| !text.is_empty());
         let scheme =
             given(&self.feedback_scheme).map(|name| csiloop_csi::parts::declaration(&name)).transpose()?;
         let listed = SchemeParameters::try_from(given(&self.scheme_parameters).unwrap_or_default());
-        let mut parameters =
-            Vec::from_iter(listed.map_err(|cure| anyhow::anyhow!("--scheme-parameters: {cure}"))?.0);
-        parameters.extend(given(&self.report_bits).map(|bits| ("report_bits".to_owned(), bits)));
-        CellSettings::default().of_user(0, &parameters)?;
-        Ok((scheme.map(|(name, _)| name), parameters))
+        let mut parameters = listed.map_err(|cure| anyhow::anyhow!("--scheme-parameters: {cure}"))?;
+        parameters.0.extend(given(&self.report_bits).map(|bits| ("report_bits".to_owned(), bits)));
+        CellSettings::default().of_user(0, &Vec::from_iter(parameters.0.clone()))?;
+        Ok((scheme.map(|(name, _)| name), parameters.into()))
     }
 
     /// Runs until `shutdown`.

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use csiloop_csi::LocalParts;
 use csiloop_feedback::{Burst, Encoder, FeedbackScheme, RawSamples};
+use csiloop_mac::HarqReceiver;
 use csiloop_phy::downlink::{ErrorCount, whiten_by_silence};
 use csiloop_phy::{Noise, Samples};
 use csiloop_proto::samples::{self, SAMPLE_BYTES};
@@ -15,6 +16,7 @@ use csiloop_proto::{Malformed, limits, require};
 #[derive(Clone)]
 pub struct Receiver {
     end: Arc<Mutex<End>>,
+    harq: Arc<Mutex<HarqReceiver>>,
     antennas: usize,
     user: u32,
 }
@@ -66,6 +68,7 @@ impl Receiver {
         limits::check_ue_antennas(antennas, 1, 1)?;
         Ok(Self {
             end: Arc::new(Mutex::new(End::new(attachment, antennas)?)),
+            harq: Arc::default(),
             antennas,
             user: attachment.user,
         })
@@ -81,9 +84,10 @@ impl Receiver {
     pub fn reconfigure(&self, reception: &v1::Reception) -> Result<(), Malformed> {
         if let Some(reception::Kind::Pilots(v1::PilotReception { reconfiguration: Some(new), .. })) =
             &reception.kind
-            && *new != self.end().attachment
+            && let new = v1::Attachment::from_reconfiguration(new)?
+            && new != self.end().attachment
         {
-            *self.end() = End::new(new, self.antennas)?;
+            *self.end() = End::new(&new, self.antennas)?;
         }
         Ok(())
     }
@@ -120,6 +124,9 @@ impl Receiver {
             reception::Kind::Probe(probe) => Ok(uplink_message::Kind::Probe(probe)),
             reception::Kind::Pilots(pilots) => {
                 self.feed_back(&pilots, noise).map(uplink_message::Kind::Feedback)
+            }
+            reception::Kind::Data(ref data @ v1::DataReception { grant: Some(ref grant), .. }) => {
+                self.acknowledge(grant, data).map(uplink_message::Kind::DataReport)
             }
             reception::Kind::Data(data) => self.count_errors(data).map(uplink_message::Kind::DataReport),
         };
@@ -166,6 +173,18 @@ impl Receiver {
             .collect())
     }
 
+    fn acknowledge(&self, grant: &v1::Grant, data: &v1::DataReception) -> Result<v1::DataReport, Malformed> {
+        let grant = grant.checked(self.user)?;
+        let layers = data.sinrs.chunks(data.sinrs.len().div_ceil(grant.layers.max(1)).max(1));
+        let sinrs = Vec::from_iter(layers.map(|layer| Vec::from_iter(layer.iter().copied().map(f64::from))));
+        let is_ack = self.harq.lock().expect("no holder panics").receive(&grant, &sinrs, data.draw);
+        Ok(v1::DataReport {
+            block: data.block,
+            ack: Some(is_ack.map_err(|error| Malformed(error.0))?),
+            ..Default::default()
+        })
+    }
+
     fn count_errors(&self, data: v1::DataReception) -> Result<v1::DataReport, Malformed> {
         let symbols = data.payload.unwrap_or_default().symbols_for(self.antennas)?;
         let (subcarriers, slots) = symbols.shape();
@@ -181,6 +200,6 @@ impl Receiver {
             }
         };
         let ErrorCount { bits, errors, error_power } = symbols.count_errors(&received, noise_power);
-        Ok(v1::DataReport { block: data.block, bits, bit_errors: errors, error_power })
+        Ok(v1::DataReport { block: data.block, bits, bit_errors: errors, error_power, ack: None })
     }
 }

@@ -6,7 +6,7 @@ use csiloop_csi::parts;
 use csiloop_feedback::Terms;
 use csiloop_proto::Malformed;
 use csiloop_proto::v1::{self, hello::Scheme};
-use csiloop_scenarios::CellSettings;
+use csiloop_scenarios::{CellSettings, SchemeParameters};
 use tonic::Status;
 
 use super::reporting::{Reporting, plain_attachment};
@@ -29,8 +29,10 @@ impl Assignment {
             Some(Scheme::PreferredScheme(name)) => parts::declaration(name).is_ok().then_some(name),
             None => None,
         };
-        let mut asked = Vec::from_iter(hello.parameters.clone());
-        asked.sort();
+        let asked = SchemeParameters::try_from(hello.parameters.clone());
+        let mut asked = Vec::from_iter(
+            asked.map_err(|cure| Status::invalid_argument(format!("the Hello's parameters: {cure}")))?.0,
+        );
         asked.extend(scheme.map(|name| ("feedback_scheme".to_owned(), name.clone())));
         let timeline =
             cell.of_user(user, &asked).map_err(|error| Status::failed_precondition(error.to_string()))?;
@@ -48,7 +50,11 @@ impl Assignment {
 
     /// Whether the UE can be given other terms along with its pilots.
     pub fn follows_changes(&self) -> bool {
-        self.hello.features.iter().any(|feature| feature == v1::Hello::RECONFIGURATION)
+        self.offers(v1::Hello::RECONFIGURATION)
+    }
+
+    fn offers(&self, feature: &str) -> bool {
+        self.hello.features.iter().any(|offered| offered == feature)
     }
 
     /// What the UE can be told before the cell has its sizes.
@@ -75,6 +81,11 @@ impl Assignment {
                  base station with --ue-antennas 1",
                 attachment.ue_antennas
             ),
+            _ if self.settings(0).has_link_adaptation() && !self.offers(v1::Hello::HARQ) => {
+                "this cell has link adaptation, and the UE's Hello does not offer the feature `harq`: use a newer UE, \
+                 or a base station with --modulation 16-qam"
+                    .to_owned()
+            }
             _ => return Ok(()),
         };
         Err(Status::failed_precondition(cause))

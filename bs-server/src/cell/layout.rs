@@ -5,6 +5,7 @@ use csiloop_proto::{Malformed, limits, require, samples, v1};
 use csiloop_scenarios::{CellSettings, Pace};
 
 use super::assignment::Catalogue;
+use super::data::new_mac;
 use super::pilots::check_room;
 use super::reporting::{check_names, malformed, plain_attachment};
 
@@ -12,6 +13,7 @@ use super::reporting::{check_names, malformed, plain_attachment};
 pub fn layout_for(settings: &CellSettings, file: &v1::Description) -> Result<v1::CellLayout, Malformed> {
     let layout = sizes(settings, file)?;
     check_names(settings)?;
+    new_mac(settings, &layout)?;
     // Every scheme has to suit the sizes, and the schemes that run at one time have to fit a block.
     let timelines = settings.distinct_users().into_iter().map(|user| settings.of_user(user, &[]));
     let (timelines, mut catalogue) =
@@ -39,6 +41,7 @@ pub(crate) fn check_early(settings: &CellSettings) -> Result<(), Malformed> {
 pub(crate) fn check_emulator(settings: &CellSettings, emulator: &v1::Description) -> Result<(), Malformed> {
     let variants = settings.variants().map_err(malformed)?;
     let needs = [
+        ("harq", settings.has_link_adaptation()),
         ("mixed-schemes", variants.len() > 1),
         ("delay", settings.feedback_delay_ms > 0.0),
         ("schemes", variants.iter().any(|own| plain_attachment(own).is_none())),
@@ -75,6 +78,12 @@ fn sizes(settings: &CellSettings, file: &v1::Description) -> Result<v1::CellLayo
     let data_bytes = settings.data_subcarriers.min(subcarriers)
         * (settings.data_slots + references)
         * (array.antennas() * samples::SAMPLE_BYTES + 5 * layers);
+    let beam_bytes =
+        settings.data_subcarriers.min(subcarriers) * layers * array.antennas() * samples::SAMPLE_BYTES;
+    require!(
+        !settings.has_link_adaptation() || beam_bytes < limits::MESSAGE_BYTES - (1 << 20),
+        "a block's beams would take {beam_bytes} bytes: lower data_subcarriers or streams"
+    );
     require!(
         data_bytes < limits::MESSAGE_BYTES,
         "a block's data would take {data_bytes} bytes: lower data_subcarriers or data_slots"

@@ -47,7 +47,10 @@ impl Cell {
 
     /// Forgets a user at once.
     pub fn leave(&mut self, user: u32) {
-        self.due -= self.users.remove(&user).map_or(0, |user| user.due());
+        if let Some(gone) = self.users.remove(&user) {
+            self.due -= gone.due();
+            self.mac.leave(user);
+        }
     }
 
     /// Follows this block's events. A user is served with its last CSI until its new scheme gives some.

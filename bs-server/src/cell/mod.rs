@@ -5,7 +5,8 @@
 //! 1. a roll call of the users that were switched off, if there are any;
 //! 2. the planned pilots of every user that reports in this block;
 //! 3. more slots, for as long as some user needs them (Algorithm 1);
-//! 4. precoded data, in sampled blocks. The beams are formed in all.
+//! 4. precoded data. The beams are formed in every block. Transport blocks go out in all, and uncoded
+//!    symbols only in those that are sampled.
 
 mod assignment;
 mod csi;
@@ -24,8 +25,8 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use csiloop_feedback::Terms;
+use csiloop_mac::Mac;
 use csiloop_phy::Channel;
-use csiloop_phy::downlink::Scheduler;
 use csiloop_proto::v1::{self, transmission, uplink_message};
 use csiloop_proto::{Malformed, require};
 use csiloop_scenarios::CellSettings;
@@ -84,7 +85,7 @@ pub struct Cell {
     phase: Phase,
     /// Users that were dropped, each with the cause.
     refused: Vec<(u32, Status)>,
-    scheduler: Scheduler,
+    mac: Mac,
     /// This block's layers, each with its user and its beam. Every user's first comes before any second.
     beams: Vec<(u32, Channel)>,
 }
@@ -100,6 +101,7 @@ impl Cell {
         let (mut catalogue, own) = (Catalogue::default(), settings.of_user(0, &[]).map_err(malformed)?);
         let first = catalogue.get(&own[0].1, &layout, Terms::REVISION)?;
         Ok(Self {
+            mac: data::new_mac(&settings, &layout)?,
             sampling_period: settings.sampling_period(None),
             settings,
             block: first_block,
@@ -111,7 +113,6 @@ impl Cell {
             due: 0,
             phase: Phase::Between,
             refused: Vec::new(),
-            scheduler: Scheduler::default(),
             beams: Vec::new(),
         })
     }

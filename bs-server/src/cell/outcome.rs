@@ -9,6 +9,7 @@ use csiloop_proto::samples::{self, SAMPLE_BYTES};
 use csiloop_proto::v1::{self, ChannelSelection, UserState};
 
 use super::csi::UserCsi;
+use super::data::{downlink_settings, mac_settings};
 use super::store::Timing;
 use super::{Cell, Phase, User};
 
@@ -56,7 +57,9 @@ impl Cell {
             orthogonal_pilots: design == Some(PilotDesign::Orthogonal),
             subband_subcarriers: self.settings.subband_subcarriers as u32,
             sampled: self.is_sampled(),
-            downlink: Some(self.downlink_settings()),
+            downlink: Some(downlink_settings(&self.settings, &self.layout)),
+            mac: Some(mac_settings(&self.settings, &self.layout)),
+            warm_up: self.block < self.settings.warm_up_blocks,
             precoded_streams: beams.len() as u32,
             simd: Backend::current().name().to_owned(),
             ..Default::default()
@@ -64,7 +67,8 @@ impl Cell {
         let (mut channels, mut predictions) = (BTreeMap::new(), BTreeMap::new());
         for (&number, user) in &mut self.users {
             let has_ageing = Timing::new(&self.layout, user.assignment.settings(self.block)).has_ageing;
-            let mut entry = user.finish();
+            let delivery = Self::delivery(&mut self.mac, user);
+            let mut entry = v1::UserReport { delivery, ..user.finish() };
             let stream = beams.iter().position(|(user, _)| *user == number);
             entry.stream = stream.map(|stream| stream as u32);
             entry.rank = stream.map_or(0, |stream| beams[stream].1.len() as u32);

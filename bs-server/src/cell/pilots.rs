@@ -225,7 +225,7 @@ fn bursts_for<'a>(
 ) -> Vec<v1::PilotBurst> {
     let mut bursts: Vec<v1::PilotBurst> = Vec::new();
     for user in users.filter(|user| !user.job.awaited.is_empty()) {
-        let mut news = std::mem::take(&mut user.is_untold).then_some(&user.reporting.attachment);
+        let mut news = std::mem::take(&mut user.is_untold).then_some(&user.reporting.reconfiguration);
         for &Range { start, end } in &user.job.awaited {
             let (slots, news) = ((start as u32, (end - start) as u32), news.take());
             let fits = |burst: &v1::PilotBurst| {

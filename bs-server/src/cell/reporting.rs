@@ -10,6 +10,7 @@ use csiloop_phy::Array;
 use csiloop_phy::random::{Purpose, Stream};
 use csiloop_proto::{Malformed, limits, require, v1};
 use csiloop_scenarios::{CellSettings, TrackingPower};
+use tonic::codegen::Bytes;
 
 pub(super) struct Reporting {
     /// Those of its users.
@@ -21,6 +22,8 @@ pub(super) struct Reporting {
     pub predictor: Arc<MakePredictor>,
     /// What its UEs are told, without a user number and a ticket.
     pub attachment: v1::Attachment,
+    /// The same, as it goes with pilots.
+    pub reconfiguration: Bytes,
     /// Whether its decoders, and its predictors, exist only on the cell's thread.
     pub is_local: [bool; 2],
     estimation: Estimation,
@@ -47,6 +50,7 @@ fn agreement(
     terms.parameters.retain(|key, _| declaration.keys.contains(&key.as_str()));
     // The cell's own seed may also be that of the channels, which no UE is to know.
     terms.seed = Stream::new(settings.seed, Purpose::Pilots, 2, 0, 0).bits();
+    terms.has_link_adaptation = settings.has_link_adaptation();
     (terms.report_period, terms.revision) = (settings.report_period, revision);
     (terms.ue_antennas, terms.max_rank) = (ue_antennas, settings.rank_limit(ue_antennas));
     Ok((name, terms))
@@ -61,6 +65,7 @@ pub(crate) fn plain_attachment(settings: &CellSettings) -> Option<v1::Attachment
 
 /// Checks all that does not depend on the cell's sizes.
 pub(super) fn check_names(settings: &CellSettings) -> Result<(), Malformed> {
+    parts::scheduler(&settings.scheduler).map_err(malformed)?;
     let mut has_link_noise = false;
     for own in settings.variants().map_err(malformed)? {
         parts::estimator(own.estimator_name(), own.goal()).map_err(malformed)?;
@@ -113,8 +118,10 @@ impl Reporting {
                 "{name} has a book of {held} pilot slots, but this cell takes at most {most}"
             );
         }
+        let attachment = v1::Attachment::for_scheme(&agreed_name, &terms)?;
         Ok(Self {
-            attachment: v1::Attachment::for_scheme(&agreed_name, &terms)?,
+            reconfiguration: attachment.to_reconfiguration(),
+            attachment,
             estimation: parts::estimator(settings.estimator_name(), settings.goal()).map_err(malformed)?,
             predictor: parts::predictor(&settings.predictor).map_err(malformed)?,
             is_local: [LocalParts::has_scheme(&name), LocalParts::has_predictor(&settings.predictor)],

@@ -58,8 +58,18 @@ pub(super) struct Job {
     pub payload_bits: u64,
     pub report_bits: u64,
     pub control_bits: u64,
-    pub data_bits_due: Option<u64>,
+    pub data_due: Option<DataDue>,
     pub data: Option<v1::DataReport>,
+    pub ack: Option<bool>,
+}
+
+/// What a scheduled user has to answer.
+#[derive(Clone, Copy)]
+pub(super) enum DataDue {
+    /// How many of these uncoded bits were wrong.
+    Errors { bits: u64 },
+    /// Whether it decoded its transport block.
+    Acknowledgement,
 }
 
 /// Does `work` on all cores, but for the users whose parts exist only on this thread.
@@ -111,7 +121,7 @@ impl User {
     pub fn due(&self) -> usize {
         usize::from(self.job.roll_call_due)
             + self.job.awaited.len()
-            + usize::from(self.job.data_bits_due.is_some())
+            + usize::from(self.job.data_due.is_some())
     }
 
     pub fn is_present(&self) -> bool {
@@ -163,7 +173,18 @@ impl User {
                 self.job.awaited.remove(index);
             }
             uplink_message::Kind::DataReport(report) => {
-                let Some(bits) = self.job.data_bits_due else { return Ok(Disposition::Dropped) };
+                let bits = match self.job.data_due {
+                    Some(DataDue::Errors { bits }) => bits,
+                    Some(DataDue::Acknowledgement) => {
+                        require!(
+                            report.ack.is_some(),
+                            "the answer to a grant has no `ack`: say whether it was decoded"
+                        );
+                        (self.job.data_due, self.job.ack) = (None, report.ack);
+                        return Ok(Disposition::Taken);
+                    }
+                    None => return Ok(Disposition::Dropped),
+                };
                 require!(
                     report.bits == bits && report.bit_errors <= bits,
                     "{} errors in {} bits, but {bits} bits were sent",
@@ -175,7 +196,7 @@ impl User {
                     "error_power is {}: send a finite power",
                     report.error_power
                 );
-                (self.job.data_bits_due, self.job.data) = (None, Some(report));
+                (self.job.data_due, self.job.data) = (None, Some(report));
             }
             _ => return Ok(Disposition::Dropped),
         }

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::sync::{Arc, Mutex};
 
 use csiloop_feedback::Declaration;
+use csiloop_mac::Scheduler;
 use csiloop_phy::prediction::Predictor;
 use csiloop_phy::{Array, ChannelEstimator, Goal};
 
@@ -13,6 +14,9 @@ use crate::{Estimation, PartError};
 pub(crate) type MakeEstimator = dyn Fn(&str, Goal) -> Result<Estimation, PartError> + Send + Sync;
 /// Makes one user's predictor.
 pub type MakePredictor = dyn Fn(Array) -> Box<dyn Predictor> + Send + Sync;
+
+/// Makes one cell's scheduler.
+pub type MakeScheduler = dyn Fn(Array) -> Box<dyn Scheduler> + Send + Sync;
 
 pub(crate) fn erased<E: ChannelEstimator>(
     make: impl Fn(Goal) -> Result<E, PartError> + Send + Sync + 'static,
@@ -31,6 +35,7 @@ pub struct LocalParts {
     pub(crate) estimators: Registry<MakeEstimator>,
     pub(crate) schemes: Registry<Declaration>,
     pub(crate) predictors: Registry<MakePredictor>,
+    pub(crate) schedulers: Registry<MakeScheduler>,
     /// The users for which a part has overrun the cell's deadline.
     late: Mutex<Vec<u32>>,
 }
@@ -41,6 +46,7 @@ impl Default for LocalParts {
             estimators: Registry::new("estimator", []),
             schemes: Registry::new("feedback_scheme", []),
             predictors: Registry::new("predictor", []),
+            schedulers: Registry::new("scheduler", []),
             late: Mutex::default(),
         }
     }
@@ -68,6 +74,20 @@ impl LocalParts {
         make: impl Fn(Array) -> Box<dyn Predictor> + Send + Sync + 'static,
     ) -> Result<(), PartError> {
         self.predictors.add(name, Arc::new(make))
+    }
+
+    /// As [`crate::register_scheduler`].
+    pub fn add_scheduler(
+        &self,
+        name: &str,
+        make: impl Fn(Array) -> Box<dyn Scheduler> + Send + Sync + 'static,
+    ) -> Result<(), PartError> {
+        self.schedulers.add(name, Arc::new(make))
+    }
+
+    /// Those of this thread, if it has any.
+    pub fn current() -> Option<Arc<Self>> {
+        CURRENT.with_borrow(Clone::clone)
     }
 
     /// Gives them to this thread for the rest of its life.
@@ -100,6 +120,11 @@ impl LocalParts {
     /// Whether this thread has a predictor of this name.
     pub fn has_predictor(name: &str) -> bool {
         Self::look(|parts| parts.predictors.find(name)).is_some()
+    }
+
+    /// Whether this thread has a scheduler of this name.
+    pub fn has_scheduler(name: &str) -> bool {
+        Self::look(|parts| parts.schedulers.find(name)).is_some()
     }
 
     /// The feedback schemes that only this thread has.

@@ -3,6 +3,7 @@
 use std::sync::{Arc, LazyLock, Mutex, Weak};
 
 use csiloop_feedback::{Declaration, FeedbackError, FeedbackScheme, Terms};
+use csiloop_mac::{LongestWait, ProportionalFair, Scheduler};
 use csiloop_phy::angle_delay::AngleDelayEstimator;
 use csiloop_phy::dsamp::DsampEstimator;
 use csiloop_phy::prediction::{self, Predictor};
@@ -13,7 +14,7 @@ use crate::local::{LocalParts, MakeEstimator, erased};
 use crate::registry::Registry;
 use crate::{Estimation, PartError};
 
-pub use crate::local::MakePredictor;
+pub use crate::local::{MakePredictor, MakeScheduler};
 
 static ESTIMATORS: LazyLock<Registry<MakeEstimator>> = LazyLock::new(|| {
     let built_in = [
@@ -37,6 +38,14 @@ static PREDICTORS: LazyLock<Registry<MakePredictor>> = LazyLock::new(|| {
     let built_in: [(_, Arc<MakePredictor>); _] =
         [("none", Arc::new(|_| prediction::none())), ("auto", Arc::new(prediction::auto))];
     Registry::new("predictor", built_in)
+});
+
+static SCHEDULERS: LazyLock<Registry<MakeScheduler>> = LazyLock::new(|| {
+    let built_in: [(_, Arc<MakeScheduler>); _] = [
+        ("longest-wait", Arc::new(|_| Box::new(LongestWait::default()))),
+        ("proportional-fair", Arc::new(|_| Box::new(ProportionalFair::default()))),
+    ];
+    Registry::new("scheduler", built_in)
 });
 
 /// Lets this process's cells, and its `Reconstruct` calls, use an estimator under this name.
@@ -82,6 +91,20 @@ pub fn register_predictor(
     PREDICTORS.add(name, Arc::new(make))
 }
 
+/// Lets this process's cells use a scheduler under this name. `make` is called for each cell, and by a monitor
+/// for its reference with perfect CSI.
+pub fn register_scheduler(
+    name: &str,
+    make: impl Fn(Array) -> Box<dyn Scheduler> + Send + Sync + 'static,
+) -> Result<(), PartError> {
+    SCHEDULERS.add(name, Arc::new(make))
+}
+
+/// The scheduler of this name.
+pub fn scheduler(name: &str) -> Result<Arc<MakeScheduler>, PartError> {
+    Ok(SCHEDULERS.get(name, LocalParts::look(|local| local.schedulers.find(name)))?.1)
+}
+
 /// The estimator of this name.
 pub fn estimator(name: &str, goal: Goal) -> Result<Estimation, PartError> {
     let (name, make) = ESTIMATORS.get(name, LocalParts::look(|local| local.estimators.find(name)))?;
@@ -105,7 +128,7 @@ pub fn declarations() -> Vec<(String, Arc<Declaration>)> {
 
 /// The names of all the parts that the whole process has.
 pub fn registered_names() -> Vec<String> {
-    [ESTIMATORS.names(), SCHEMES.names(), PREDICTORS.names()].concat()
+    [ESTIMATORS.names(), SCHEMES.names(), PREDICTORS.names(), SCHEDULERS.names()].concat()
 }
 
 /// A scheme's declaration, with the registered spelling of its name.

@@ -23,6 +23,8 @@ pub struct Terms {
     pub report_period: u64,
     /// Seeds the pilots, and whatever else both ends draw alike.
     pub seed: u64,
+    /// Whether the cell adapts its modulation and coding. A report should then tell the user's SINR.
+    pub has_link_adaptation: bool,
     /// The revision of the built-in schemes' reports and controls: the newest that both ends have. The
     /// releases that called themselves 0.1.0 have only revision 0.
     pub revision: u32,
@@ -43,6 +45,7 @@ impl Terms {
             max_rank: 1,
             report_period: 1,
             seed: 0,
+            has_link_adaptation: false,
             revision: Self::REVISION,
             parameters: BTreeMap::new(),
         }

@@ -11,6 +11,7 @@ mod pair;
 pub mod plot;
 mod rates;
 mod record;
+mod reference;
 mod report;
 mod row;
 mod score;
@@ -26,5 +27,7 @@ pub use record::{Record, rebuild, spreadsheet_text};
 pub use row::Row;
 pub use score::{ScoredBlock, Scorer};
 pub use standalone::Options;
+#[doc(hidden)]
+pub use summary::edge;
 pub use summary::{SchemeSummary, Stage, Summary, Tally, UserSummary};
 pub use table::{Align, table};

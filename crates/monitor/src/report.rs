@@ -5,7 +5,7 @@ use html_escape::encode_text;
 
 use crate::plot::{Figure, Panel, Series, Stroke};
 use crate::summary::{Mean, block_sum, shown};
-use crate::{Row, Summary};
+use crate::{Row, Summary, UserSummary};
 
 /// Points on a plot. Longer runs are averaged down to between half of this and all of it.
 const POINTS: usize = 400;
@@ -17,6 +17,8 @@ pub(crate) struct Stretch {
     pub nmse: Mean,
     pub predicted: Mean,
     pub applied: Mean,
+    pub sgcs: Mean,
+    pub applied_sgcs: Mean,
     pub pilot_slots: Mean,
     pub acquisition_slots: Mean,
     pub net_sum_rate: Mean,
@@ -33,10 +35,12 @@ impl Stretch {
         self.late.push(f64::from(first.late));
         self.net_sum_rate.push(block_sum(rows, |row| row.net_rate));
         self.perfect_csi_sum_rate.push(block_sum(rows, |row| row.perfect_csi_rate));
-        for row in rows.iter().filter(|row| row.nmse.is_some()) {
+        for row in rows {
+            self.sgcs.push(row.subband_sgcs);
+            self.applied_sgcs.push(row.applied_sgcs);
             self.nmse.push(row.nmse);
             self.applied.push(row.applied_nmse_db.map(csiloop_phy::from_db));
-            self.predicted.push(row.predicted_nmse_db.map(csiloop_phy::from_db));
+            self.predicted.push(row.nmse.and(row.predicted_nmse_db).map(csiloop_phy::from_db));
         }
     }
 
@@ -46,6 +50,8 @@ impl Stretch {
             nmse: self.nmse + other.nmse,
             predicted: self.predicted + other.predicted,
             applied: self.applied + other.applied,
+            sgcs: self.sgcs + other.sgcs,
+            applied_sgcs: self.applied_sgcs + other.applied_sgcs,
             pilot_slots: self.pilot_slots + other.pilot_slots,
             acquisition_slots: self.acquisition_slots + other.acquisition_slots,
             net_sum_rate: self.net_sum_rate + other.net_sum_rate,
@@ -104,9 +110,9 @@ impl History {
     }
 }
 
-/// The corners of the share of users whose mean rate is at most x.
-fn rate_distribution(summary: &Summary) -> Vec<(f64, f64)> {
-    let mut rates: Vec<f64> = summary.per_user.iter().filter_map(|user| user.net_rate).collect();
+/// The corners of the share of users whose figure is at most x.
+fn distribution(summary: &Summary, figure: fn(&UserSummary) -> Option<f64>) -> Vec<(f64, f64)> {
+    let mut rates: Vec<f64> = summary.per_user.iter().filter_map(figure).collect();
     rates.sort_by(f64::total_cmp);
     let share = |users: usize| users as f64 / rates.len() as f64;
     rates
@@ -114,6 +120,15 @@ fn rate_distribution(summary: &Summary) -> Vec<(f64, f64)> {
         .enumerate()
         .flat_map(|(below, &rate)| [(rate, share(below)), (rate, share(below + 1))])
         .collect()
+}
+
+/// What the users are judged by: the most telling figure that the run has.
+fn users_figure(summary: &Summary) -> (&'static str, fn(&UserSummary) -> Option<f64>) {
+    match (summary.upt_mbps, summary.throughput_mbps) {
+        (Some(_), _) => ("perceived throughput (Mbit/s)", |user| user.upt_mbps),
+        (None, Some(_)) => ("throughput (Mbit/s)", |user| user.throughput_mbps),
+        (None, None) => ("mean net rate (bit/s/Hz)", |user| user.net_rate),
+    }
 }
 
 fn events_table(events: &[&Event]) -> String {
@@ -135,13 +150,26 @@ pub(crate) fn page(scenario: &Scenario, summary: &Summary, history: &History) ->
         |event: &&Event| history.span.is_some_and(|(first, last)| (first..=last).contains(&event.block));
     let mut events: Vec<&Event> = scenario.events.iter().chain(scenario.cell.events()).filter(seen).collect();
     events.sort_by_key(|event| event.block);
-    let rates = vec![Series::new("CDF over the users", 0, Stroke::Line, rate_distribution(summary))];
-    let plots = [
-        history.plot(
+    let (label, figure) = users_figure(summary);
+    let mut rates = vec![Series::new("CDF over the users", 0, Stroke::Line, distribution(summary, figure))];
+    if summary.perfect_csi_throughput_mbps.is_some() && summary.upt_mbps.is_none() {
+        let perfect = distribution(summary, |user| user.perfect_csi_throughput_mbps);
+        rates.push(Series::new("perfect, free CSI", 1, Stroke::Dashed, perfect));
+    }
+    let accuracy = match summary.nmse_db {
+        Some(_) => history.plot(
             &events,
             "NMSE (dB)",
             [("true", |s| s.nmse.db()), ("predicted", |s| s.predicted.db())],
-        )?,
+        ),
+        None => history.plot(
+            &events,
+            "SGCS",
+            [("last report", |s| s.sgcs.get()), ("applied to data", |s| s.applied_sgcs.get())],
+        ),
+    };
+    let plots = [
+        accuracy?,
         history.plot(
             &events,
             "slots",
@@ -155,17 +183,23 @@ pub(crate) fn page(scenario: &Scenario, summary: &Summary, history: &History) ->
                 ("perfect, free CSI", |s| s.perfect_csi_sum_rate.get()),
             ],
         )?,
-        Figure::new(1, vec![Panel::new("", "a user's mean net rate (bit/s/Hz)", "share of users", rates)])
+        Figure::new(1, vec![Panel::new("", &format!("a user's {label}"), "share of users", rates)])
             .to_svg()?,
     ];
     let users = summary.per_user.iter().map(|user| {
         let (name, nmse, rate) =
-            (encode_text(&user.name), shown(user.nmse_db, 1, ""), shown(user.net_rate, 2, ""));
-        format!("<tr><td>{}<td class=name>{name}<td>{nmse}<td>{}<td>{rate}\n", user.user, user.unreliable)
+            (encode_text(&user.name), shown(user.nmse_db, 1, ""), shown(figure(user), 2, ""));
+        let (scheme, sgcs) =
+            (encode_text(user.scheme.as_deref().unwrap_or("-")), shown(user.subband_sgcs, 3, ""));
+        format!(
+            "<tr><td>{}<td class=name>{name}<td class=name>{scheme}<td>{nmse}<td>{sgcs}<td>{}<td>{rate}\n",
+            user.user, user.unreliable
+        )
     });
     Ok(format!(
         include_str!("../assets/report.html"),
         version = summary.version,
+        label = label,
         summary = encode_text(&summary.to_string()),
         plots = plots.concat(),
         events = events_table(&events),
@@ -187,7 +221,7 @@ mod tests {
                 (0..).zip(rates).map(|(user, net_rate)| Row { user, net_rate, ..Row::default() }).collect();
             tally.add(&rows);
         }
-        let corners = rate_distribution(&tally.summary(&Default::default()));
+        let corners = distribution(&tally.summary(&Default::default()), |user| user.net_rate);
         assert_eq!(corners, [(1.5, 0.0), (1.5, 0.5), (4.0, 0.5), (4.0, 1.0)]);
     }
 }

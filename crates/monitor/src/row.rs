@@ -87,12 +87,46 @@ pub struct Row {
     pub applied_sgcs: Option<f64>,
     /// The same for the second layer, where the CSI has one.
     pub applied_sgcs_second_layer: Option<f64>,
+    /// Whether the block belongs to the warm-up, which the summary's means leave out.
+    pub warm_up: bool,
+    /// The MCS of its transport block: a row of TS 38.214 Table 5.1.3.1-2.
+    pub mcs: Option<u32>,
+    /// That transport block's size.
+    pub transport_block_bits: Option<u64>,
+    /// Its HARQ process.
+    pub harq_process: Option<u32>,
+    /// 1 for new data, and up to 4.
+    pub transmission: Option<u32>,
+    /// Whether the UE decoded it.
+    pub ack: Option<bool>,
+    /// The data that the user decoded in this block, without padding.
+    pub delivered_bits: Option<u64>,
+    /// The same with perfect, free CSI.
+    pub perfect_csi_delivered_bits: Option<u64>,
+    /// The files that arrived for it, with those that were dropped.
+    pub arrived_files: Option<u32>,
+    /// The files that found its queue full.
+    pub dropped_files: Option<u32>,
+    /// For each file that was finished, the blocks that it took, with spaces between several.
+    pub finished_file_blocks: Option<String>,
+    /// What is not yet delivered of its files at the block's end.
+    pub backlog_bits: Option<u64>,
 }
 
 impl Row {
+    /// `finished_file_blocks` as numbers, also where a spreadsheet has written one with decimals. `None` if it has others.
+    pub(crate) fn finished_files(&self) -> Option<Vec<u64>> {
+        let blocks = |text: &str| {
+            let count: f64 = text.replace(',', ".").parse().ok()?;
+            (count >= 1.0 && count.fract() == 0.0).then_some(count as u64)
+        };
+        self.finished_file_blocks.as_deref().unwrap_or_default().split_whitespace().map(blocks).collect()
+    }
+
     /// Finds what an edit of the file can do to a row that would change the summary in silence.
     pub(crate) fn check(&self, last_block: u64) -> Result<(), String> {
         const STATES: [&str; 5] = ["acquisition", "tracking", "waiting", "missed", "absent"];
+        const MOST_FILES: u32 = 10_000;
         let figures = [
             self.nmse,
             self.predicted_nmse_db,
@@ -110,6 +144,10 @@ impl Row {
             Err(format!("state cannot be {:?}: use one of {}", self.state, STATES.join(", ")))
         } else if let Some(figure) = figures.into_iter().flatten().find(|figure| !figure.is_finite()) {
             Err(format!("a figure is {figure}: leave empty what was not measured"))
+        } else if self.finished_files().is_none() {
+            Err("finished_file_blocks takes whole numbers of blocks, with spaces between several".to_owned())
+        } else if self.arrived_files > Some(MOST_FILES) {
+            Err(format!("arrived_files cannot exceed {MOST_FILES}"))
         } else if self.block < last_block {
             Err(format!("block {} follows block {last_block}: sort the rows by block", self.block))
         } else {

@@ -83,7 +83,11 @@ fn applied<'a>(block: &v1::BlockReport, user: &'a v1::UserReport) -> Option<&'a 
 
 /// What the base station's report alone tells.
 fn unscored_row(block: &v1::BlockReport, user: &v1::UserReport) -> Row {
-    let estimate = user.estimate.as_ref();
+    let (estimate, delivery) = (user.estimate.as_ref(), user.delivery.as_ref());
+    let grant = delivery.and_then(|delivery| delivery.grant.as_ref());
+    let files = delivery.filter(|_| block.mac.as_ref().is_some_and(|mac| mac.files_per_second.is_some()));
+    let finished =
+        files.map(|files| Vec::from_iter(files.finished_file_blocks.iter().map(u64::to_string)).join(" "));
     Row {
         block: block.block,
         user: user.user,
@@ -112,6 +116,17 @@ fn unscored_row(block: &v1::BlockReport, user: &v1::UserReport) -> Row {
         simd: Some(block.simd.clone()).filter(|simd| !simd.is_empty()),
         rank: user.stream.map(|_| user.rank.max(1)),
         precoded: block.precoded_streams > 0,
+        warm_up: block.warm_up,
+        mcs: grant.map(|grant| grant.mcs),
+        transport_block_bits: grant.map(|grant| grant.bits),
+        harq_process: grant.map(|grant| grant.process),
+        transmission: grant.map(|grant| grant.transmission),
+        ack: delivery.and_then(|delivery| delivery.ack),
+        delivered_bits: delivery.map(|delivery| delivery.delivered_bits),
+        arrived_files: files.map(|files| files.arrived_files),
+        dropped_files: files.map(|files| files.dropped_files),
+        finished_file_blocks: finished.filter(|text| !text.is_empty()),
+        backlog_bits: files.map(|files| files.backlog_bits),
         ..Row::default()
     }
 }

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use csiloop_bs_server::{BlockOutcome, Schedule};
 use csiloop_channel_emulator::Source;
+use csiloop_csi::LocalParts;
 use csiloop_experiments::{ClosedLoop, LocalCell};
 use csiloop_monitor::{Row, Summary};
 use csiloop_scenarios::{Pace, Scenario};
@@ -41,6 +42,8 @@ impl Options {
         let mut sinks = Sinks::new(scenario.clone(), files)?;
         self.start_record(&mut sinks)?;
 
+        // The reference with perfect CSI has an instance of the caller's scheduler too.
+        let own_parts = LocalParts::current();
         let (outcomes, backlog) = mpsc::sync_channel::<BlockOutcome>(BACKLOG);
         let result = std::thread::scope(|scope| {
             let score = || {

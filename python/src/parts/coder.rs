@@ -16,13 +16,42 @@ use super::estimator::Estimator;
 use super::{Instance, PlugIn, Setting, finite};
 use crate::arrays::{self, Returned};
 
-/// A report has no CQI, so the precoder is regularised for this SNR, whatever the true one is: 20 dB.
+/// Without link adaptation a report has no CQI, and the precoder is regularised for this SNR: 20 dB.
 const ASSUMED_SNR: f64 = 100.0;
+/// With it, a CQI follows the encoder's bits. It is that of the UE's estimate, for the power of one port.
+const CQI_BITS: u64 = 4;
+
+/// The place of one of a report's bits: its byte, and its mask there.
+fn place(bit: u64) -> (usize, u8) {
+    ((bit / 8) as usize, 0x80 >> (bit % 8))
+}
+
+fn append_cqi(report: &mut Report, cqi: usize) {
+    report.bytes.resize((report.bits + CQI_BITS).div_ceil(8) as usize, 0);
+    for digit in (0..CQI_BITS).rev() {
+        let (byte, mask) = place(report.bits);
+        report.bytes[byte] |= mask * (cqi >> digit & 1) as u8;
+        report.bits += 1;
+    }
+}
+
+/// Undoes [`append_cqi`].
+fn take_cqi(report: &mut Report) -> Result<usize, FeedbackError> {
+    let end = report.bits;
+    report.bits = end
+        .checked_sub(CQI_BITS)
+        .ok_or_else(|| FeedbackError("the report has no CQI at its end".to_owned()))?;
+    let digit = |cqi, (byte, mask): (usize, u8)| cqi << 1 | usize::from(report.bytes[byte] & mask != 0);
+    let cqi = (report.bits..end).map(place).fold(0, digit);
+    report.bytes.truncate(report.bits.div_ceil(8) as usize);
+    Ok(cqi)
+}
 
 /// What all users share.
 pub struct Coder {
     sounding: Sounding,
     setting: Setting,
+    has_cqi: bool,
     /// Each is missing at the other end of a network, where it is never asked for.
     encoder: Option<Arc<PlugIn>>,
     decoder: Option<Arc<PlugIn>>,
@@ -49,13 +78,16 @@ impl Coder {
         let estimation = estimator.map(|plug_in| {
             Estimation::new(&plug_in.name.clone(), Estimator::new(plug_in, Goal::default(), slots))
         });
+        let has_cqi = terms.has_link_adaptation;
         let setting = Setting {
-            report_bits: terms.parameter("report_bits")?,
+            report_bits: terms
+                .parameter("report_bits")?
+                .map(|all: u64| all - if has_cqi { CQI_BITS } else { 0 }),
             ue_antennas: terms.ue_antennas,
             parameters: terms.parameters.clone(),
             ..Setting::new(terms.array, terms.subcarriers)
         };
-        Ok(Box::new(Scheme(Arc::new(Self { sounding, setting, encoder, decoder, estimation }))))
+        Ok(Box::new(Scheme(Arc::new(Self { sounding, setting, has_cqi, encoder, decoder, estimation }))))
     }
 }
 
@@ -105,6 +137,10 @@ impl Encoder for UeEnd {
                     .extract()?;
                 let mut report = Report::new(bytes.as_bytes().to_vec(), bits);
                 report.as_booleans = as_booleans;
+                if self.coder.has_cqi {
+                    let snr = channel.energy() / channel.subcarriers() as f64 / noise.power;
+                    append_cqi(&mut report, csiloop_mac::cqi([snr]));
+                }
                 Ok(report)
             })
         });
@@ -140,6 +176,9 @@ impl Decoder for BaseStationEnd {
 
     fn decode(&mut self, burst: &Burst, report: &Report) -> Result<Decoded, FeedbackError> {
         let (setting, turn) = (&self.coder.setting, (burst.user, burst.block));
+        let mut report = report.clone();
+        let snr =
+            if self.coder.has_cqi { csiloop_mac::cqi_sinr(take_cqi(&mut report)?) } else { ASSUMED_SNR };
         if let Some(most) = setting.report_bits.filter(|&most| report.bits > most) {
             return Err(FeedbackError(format!("a report of {} bits: send at most {most}", report.bits)));
         }
@@ -152,7 +191,7 @@ impl Decoder for BaseStationEnd {
                 let channels = arrays::channels(&channel)?.into_iter().map(|own| finite(instance, turn, own));
                 let channels = channels.collect::<PyResult<Vec<_>>>()?;
                 let energy = channels.iter().map(Channel::energy).sum::<f64>() / channels.len() as f64;
-                let noise_power = energy / setting.subcarriers as f64 / ASSUMED_SNR;
+                let noise_power = energy / setting.subcarriers as f64 / snr;
                 let mut csi = Csi::new(channels, forecast.unwrap_or(0.0), noise_power);
                 csi.is_combined = subband.is_some() || csi.channels.len() < setting.ue_antennas;
                 csi.subband = subband;

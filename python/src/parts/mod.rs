@@ -1,4 +1,4 @@
-//! Python's plug-ins as estimators, feedback schemes and predictors.
+//! Python's plug-ins as estimators, feedback schemes, predictors and schedulers.
 //!
 //! Only arrays cross here. `csiloop/_callers.py` makes the user's instances, and checks what they return.
 
@@ -6,6 +6,7 @@ mod coder;
 mod estimator;
 mod pilot_cache;
 mod predictor;
+mod scheduler;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -24,6 +25,7 @@ use crate::failure::Failure;
 use coder::Coder;
 use estimator::Estimator;
 use predictor::Predictor;
+use scheduler::Scheduler;
 
 /// Products of channels with this energy still fit `f32`.
 const LARGEST_ENERGY: f64 = 1e30;
@@ -179,6 +181,11 @@ pub fn register(plug_ins: &[Arc<PlugIn>], slots: Option<usize>) -> Result<LocalP
     for plug_in in of_role("predictor") {
         parts.add_predictor(&plug_in.name.clone(), move |array| {
             Box::new(Predictor::new(plug_in.clone(), array))
+        })?;
+    }
+    for plug_in in of_role("scheduler") {
+        parts.add_scheduler(&plug_in.name.clone(), move |array| {
+            Box::new(Scheduler::new(plug_in.clone(), array))
         })?;
     }
     let mut schemes: Vec<String> =

@@ -22,6 +22,20 @@ pub(super) fn reseeded(scenario: &Scenario, repeat: u64) -> Scenario {
     scenario
 }
 
+/// The figures of the 5 % user, each with the users' own figure that it is a percentile of.
+const PERCENTILES: [(&str, &str); 3] = [
+    ("edge_throughput_mbps", "throughput_mbps"),
+    ("perfect_csi_edge_throughput_mbps", "perfect_csi_throughput_mbps"),
+    ("edge_upt_mbps", "upt_mbps"),
+];
+
+/// Such a figure over the users of all these runs together. `None` for any other, and if no user has it.
+pub(super) fn pooled_percentile(name: &str, summaries: &[Value]) -> Option<f64> {
+    let (_, of_user) = PERCENTILES.iter().find(|(known, _)| *known == name)?;
+    let users = summaries.iter().filter_map(|summary| summary["per_user"][of_user].as_array()).flatten();
+    csiloop_monitor::edge(users.filter_map(Value::as_f64))
+}
+
 /// Someone else who makes runs: those with [`LocalParts`], or all.
 pub struct Delegate {
     /// Whether it also takes the runs with built-in parts.
@@ -52,6 +66,7 @@ fn has_local_parts(Scenario { cell, .. }: &Scenario) -> bool {
         LocalParts::has_estimator(own.estimator_name())
             || LocalParts::has_scheme(&own.feedback_scheme)
             || LocalParts::has_predictor(&own.predictor)
+            || LocalParts::has_scheduler(&own.scheduler)
     })
 }
 
@@ -105,8 +120,12 @@ impl Runner<'_> {
     }
 
     fn count(&self, mut summary: Value) -> Value {
-        // For thousands of runs and users it would fill the memory.
-        summary.get_mut("per_user").map(Value::take);
+        // For thousands of runs and users it would fill the memory. Only what percentiles need is kept, as lists.
+        let users = summary["per_user"].take();
+        let of_users = |name: &str| {
+            Vec::from_iter(users.as_array().into_iter().flatten().filter_map(|user| user[name].as_f64()))
+        };
+        summary["per_user"] = Value::from_iter(PERCENTILES.map(|(_, name)| (name, of_users(name))));
         self.progress.inc(1);
         summary
     }

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use csiloop_phy::{Channel, Noise, Samples, from_db};
 
 use super::bits::{Reader, Writer, width};
+use super::cqi::Cqi;
 use super::csi_rs::CsiRs;
 use super::estimate::Estimate;
 use super::rank::{self, Choice};
 use super::subbands::Subbands;
-use super::{Codebook, conjugate, cqi};
+use super::{Codebook, conjugate};
 use crate::{
     Burst, Content, Csi, Decoded, Decoder, Encoder, FeedbackError, FeedbackScheme, Report, Sounding, Terms,
 };
@@ -24,15 +25,16 @@ pub fn scheme(
     codebook: impl Codebook,
 ) -> Result<Box<dyn FeedbackScheme>, FeedbackError> {
     let (ue_antennas, max_rank) = (terms.ue_antennas, rank::highest(terms)?);
-    let csi_rs = CsiRs::new(terms)?;
+    let (csi_rs, cqi) = (CsiRs::new(terms)?, Cqi::new(terms)?);
     let sounding = csi_rs.sounding(terms);
-    Ok(Box::new(Shared(Arc::new(Plan { codebook, subbands, csi_rs, sounding, ue_antennas, max_rank }))))
+    Ok(Box::new(Shared(Arc::new(Plan { codebook, subbands, csi_rs, cqi, sounding, ue_antennas, max_rank }))))
 }
 
 struct Plan<C> {
     codebook: C,
     subbands: Subbands,
     csi_rs: CsiRs,
+    cqi: Cqi,
     sounding: Sounding,
     ue_antennas: usize,
     max_rank: usize,
@@ -57,7 +59,7 @@ impl<C: Codebook> FeedbackScheme for Shared<C> {
 
 impl<C: Codebook> Encoder for Shared<C> {
     fn encode(&mut self, _: &Burst, samples: &[Samples], noise: Noise) -> Report {
-        let Plan { ref codebook, subbands, ref csi_rs, ue_antennas, max_rank, .. } = *self.0;
+        let Plan { ref codebook, subbands, ref csi_rs, cqi, ue_antennas, max_rank, .. } = *self.0;
         assert_eq!(samples.len(), ue_antennas);
         for samples in samples {
             assert_eq!((samples.subcarriers(), samples.columns()), (csi_rs.subcarriers(), csi_rs.slots()));
@@ -65,11 +67,11 @@ impl<C: Codebook> Encoder for Shared<C> {
         let (gains, noise_power) = csi_rs.estimate(samples, noise.power);
         let ports = csi_rs.ports();
         let estimate = Estimate { gains, ue_antennas, ports, subband: subbands.size, noise_power };
-        let Choice { rank, pmi, rate } = estimate.choose(codebook, max_rank);
+        let Choice { rank, pmi, sinrs, .. } = estimate.choose(codebook, max_rank);
 
         let mut writer = Writer::default();
         writer.put(rank - 1, max_rank);
-        writer.put(cqi::select(rate / rank as f64), cqi::VALUES);
+        cqi.write(&sinrs, rank, &mut writer);
         codebook.write(&pmi, &mut writer);
         writer.finish()
     }
@@ -77,11 +79,12 @@ impl<C: Codebook> Encoder for Shared<C> {
 
 impl<C: Codebook> Decoder for Shared<C> {
     fn decode(&mut self, _: &Burst, report: &Report) -> Result<Decoded, FeedbackError> {
-        let Plan { ref codebook, subbands, ref csi_rs, ue_antennas, max_rank, .. } = *self.0;
+        let Plan { ref codebook, subbands, ref csi_rs, cqi, ue_antennas, max_rank, .. } = *self.0;
         let mut reader = Reader::new(report)?;
         let rank = reader.take("RI", max_rank)? + 1;
+        let quality = cqi.read(csi_rs.subcarriers(), &mut reader)?;
         // The CQI is that of a layer with its share of the power.
-        let snr = cqi::snr(reader.take("CQI", cqi::VALUES)?) * rank as f64;
+        let snr = quality.wideband * rank as f64;
         let pmi = codebook.read(rank, &mut reader)?;
         reader.finish()?;
 
@@ -91,6 +94,11 @@ impl<C: Codebook> Decoder for Shared<C> {
             Channel::from_row_major(subbands.count(), ports, &conjugate(precoders)).select_subcarriers(&rows)
         };
         let mut channels: Vec<Channel> = codebook.precoders(&pmi).into_iter().map(channel).collect();
+        if let Some(sinrs) = quality.subcarriers {
+            let gains =
+                Vec::from_iter(sinrs.iter().map(|sinr| ((sinr / quality.wideband).sqrt() as f32).into()));
+            channels.iter_mut().for_each(|channel| channel.multiply_subcarriers(&gains));
+        }
         let mut noise_power = snr.recip();
         if let [_, second] = &mut channels[..] {
             // The first layer lies half the gap above the CQI, and the second as far below it.
@@ -105,7 +113,7 @@ impl<C: Codebook> Decoder for Shared<C> {
             is_combined: ue_antennas > 1,
             ..Csi::new(channels, missed / (1.0 + missed), noise_power)
         };
-        let overhead = width(max_rank as u64) + width(cqi::VALUES as u64) + codebook.header_bits(rank);
-        Ok(Decoded::new(Content::Csi(csi), report.bits - u64::from(overhead)))
+        let overhead = width(max_rank as u64) + codebook.header_bits(rank);
+        Ok(Decoded::new(Content::Csi(csi), report.bits - cqi.bits() - u64::from(overhead)))
     }
 }

@@ -32,21 +32,21 @@ use crate::{Declaration, FeedbackError, FeedbackScheme, Terms, Values};
 /// NR's Type I single-panel codebook: a beam for each layer, and a phase between the polarisations per
 /// subband. The UE chooses its rank, up to [`Terms::max_rank`].
 ///
-/// Its parameters are `subband_subcarriers` (4 by default), `csi_rs_density` (1, or 0.5) and `wideband_pmi`,
+/// Its parameters are `subband_subcarriers` (4 by default), `csi_rs_density` (1, or 0.5), `subband_cqi` and `wideband_pmi`,
 /// which gives the whole band one phase.
 ///
 /// # Errors
 /// If the standard does not cover the array or a parameter.
 pub fn type1(terms: &Terms) -> Result<Box<dyn FeedbackScheme>, FeedbackError> {
     let whole_band = terms.clone().with("subband_subcarriers", terms.subcarriers);
-    let terms = if terms.parameter("wideband_pmi")? == Some(true) { &whole_band } else { terms };
-    let (panel, subbands) = (Panel::new(terms.array)?, Subbands::new(terms)?);
+    let of_pmi = if terms.parameter("wideband_pmi")? == Some(true) { &whole_band } else { terms };
+    let (panel, subbands) = (Panel::new(terms.array)?, Subbands::new(of_pmi)?);
     ends::scheme(terms, subbands, type1::Type1::new(panel, subbands.count()))
 }
 
 /// NR's enhanced Type II codebook: Rel-16's up to 32 ports, and Rel-19's at 48, 64 and 128.
 ///
-/// Its parameters are `subband_subcarriers`, `csi_rs_density`, `codebook_combination` (1 to 8; by default 6, or 2 at four
+/// Its parameters are `subband_subcarriers`, `csi_rs_density`, `subband_cqi`, `codebook_combination` (1 to 8; by default 6, or 2 at four
 /// ports) and `pmi_per_subband` (1, or 2).
 ///
 /// ```
@@ -83,6 +83,11 @@ pub(crate) fn etype2_declaration() -> Declaration {
 /// Adds what every codebook has. Rank 1 takes about half the bits.
 fn declared(codebook: Declaration) -> Declaration {
     (codebook.uses(&["subband_subcarriers", "csi_rs_density"]))
+        .parameter(
+            "subband_cqi",
+            Values::Flag,
+            "Let a codebook report a CQI for each subband, at 2 bits each",
+        )
         .variant("max_rank", 1)
         .refinement("csi_rs_density", 0.5)
 }

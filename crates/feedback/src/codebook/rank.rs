@@ -23,6 +23,8 @@ pub struct Choice<Pmi> {
     pub pmi: Pmi,
     /// In bit/s/Hz, of all layers.
     pub rate: f64,
+    /// `[subcarrier, layer]`.
+    pub sinrs: Vec<f64>,
 }
 
 impl Estimate {
@@ -46,20 +48,22 @@ impl Estimate {
     /// The layers share the power equally (§5.2.2.5.1).
     fn judge<C: Codebook>(&self, codebook: &C, pmi: C::Pmi) -> Choice<C::Pmi> {
         let layers: Vec<_> = codebook.precoders(&pmi).into_iter().map(conjugate).collect();
+        let mut sinrs = Vec::new();
         let rate = self.mean(|subcarrier| match &layers[..] {
             [first, second] => {
                 let mut heard = TwoLayers::default();
                 self.heard(subcarrier, first)
                     .zip(self.heard(subcarrier, second))
                     .for_each(|(a, b)| heard.add(a, b));
+                sinrs.extend(heard.sinrs(0.5 / self.noise_power));
                 heard.growth(0.5 / self.noise_power).log2()
             }
             _ => {
                 let energy: f32 = self.heard(subcarrier, &layers[0]).map(|gain| gain.norm_sqr()).sum();
-                (1.0 + f64::from(energy) / self.noise_power).log2()
+                (1.0 + *sinrs.push_mut(f64::from(energy) / self.noise_power)).log2()
             }
         });
-        Choice { rank: layers.len(), pmi, rate }
+        Choice { rank: layers.len(), pmi, rate, sinrs }
     }
 
     /// A layer's gain at each of the UE's antennas.
@@ -69,7 +73,7 @@ impl Estimate {
         rows.take(self.ue_antennas).map(move |row| inner(row, direction))
     }
 
-    fn mean(&self, of_subcarrier: impl Fn(usize) -> f64) -> f64 {
+    fn mean(&self, of_subcarrier: impl FnMut(usize) -> f64) -> f64 {
         let subcarriers = self.gains.len() / self.ports / self.ue_antennas;
         (0..subcarriers).map(of_subcarrier).sum::<f64>() / subcarriers as f64
     }
@@ -90,11 +94,24 @@ impl TwoLayers {
         self.cross += first * second.conj();
     }
 
-    /// The product of the layers' 1 + SINR behind an MMSE receiver, if each has this power over the noise.
+    /// The determinant of I plus the Gram matrix, and that matrix's diagonal, if each layer has this power over the noise.
     #[inline]
-    pub fn growth(&self, power: f64) -> f64 {
+    fn determinant(&self, power: f64) -> (f64, [f64; 2]) {
         let (first, second) = (f64::from(self.energies[0]) * power, f64::from(self.energies[1]) * power);
         let area = first * second - f64::from(self.cross.norm_sqr()) * power * power;
-        (1.0 + first + second + area.max(0.0)).powi(2) / ((1.0 + first) * (1.0 + second))
+        (1.0 + first + second + area.max(0.0), [1.0 + first, 1.0 + second])
+    }
+
+    /// The layers' SINRs behind an MMSE receiver.
+    fn sinrs(&self, power: f64) -> [f64; 2] {
+        let (determinant, [first, second]) = self.determinant(power);
+        [determinant / second - 1.0, determinant / first - 1.0]
+    }
+
+    /// The product of the layers' 1 + SINR.
+    #[inline]
+    pub fn growth(&self, power: f64) -> f64 {
+        let (determinant, [first, second]) = self.determinant(power);
+        determinant.powi(2) / (first * second)
     }
 }

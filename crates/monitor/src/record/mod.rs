@@ -134,7 +134,9 @@ pub fn rebuild(folder: &Path) -> anyhow::Result<Summary> {
         history.add(rows);
         rows.clear();
     };
-    read_rows(file, |row| {
+    read_rows(file, |mut row| {
+        // The scenario decides, so that a record can be summed up with another warm-up.
+        row.warm_up = row.block < scenario.cell.warm_up_blocks;
         if block.last().is_some_and(|last| last.block != row.block) {
             add(&mut block);
         }

@@ -44,6 +44,12 @@ pub struct UserSummary {
     pub unreliable: u64,
     /// Its mean rate in bit/s/Hz, net of pilot slots.
     pub net_rate: Option<f64>,
+    /// The data that it decoded, over the time for which it was in the cell.
+    pub throughput_mbps: Option<f64>,
+    /// The same with perfect, free CSI.
+    pub perfect_csi_throughput_mbps: Option<f64>,
+    /// Its user-perceived throughput: the mean over its files of their size over their time.
+    pub upt_mbps: Option<f64>,
 }
 
 /// The users of one feedback scheme, over the blocks in which they had it.
@@ -68,6 +74,8 @@ pub struct SchemeSummary {
     pub rank: Option<f64>,
     /// The mean rate of one of them in bit/s/Hz, net of all the cell's pilot slots.
     pub net_rate: Option<f64>,
+    /// The mean throughput of one of them.
+    pub user_throughput_mbps: Option<f64>,
 }
 
 /// What `csiloop run` prints, and `summary.json`. A figure that was not measured is `None`.
@@ -84,6 +92,8 @@ pub struct Summary {
     pub users: usize,
     /// Blocks seen.
     pub blocks: u64,
+    /// Those of the warm-up. They are in no mean, but in the counts of blocks and of trouble.
+    pub warm_up_blocks: u64,
     /// Those that were compared with the truth.
     pub scored_blocks: u64,
     /// Blocks that the monitor was too slow to see.
@@ -150,6 +160,24 @@ pub struct Summary {
     pub net_sum_rate: Option<f64>,
     /// The same with perfect, free CSI.
     pub perfect_csi_sum_rate: Option<f64>,
+    /// The data that all users decoded, under link adaptation.
+    pub throughput_mbps: Option<f64>,
+    /// The throughput of the 5 % user.
+    pub edge_throughput_mbps: Option<f64>,
+    /// The cell's throughput with perfect, free CSI, where every block was scored.
+    pub perfect_csi_throughput_mbps: Option<f64>,
+    /// The 5 % user's with perfect, free CSI.
+    pub perfect_csi_edge_throughput_mbps: Option<f64>,
+    /// The share of first transmissions that failed.
+    pub bler: Option<f64>,
+    /// Their mean MCS.
+    pub mcs: Option<f64>,
+    /// The users' mean user-perceived throughput, under FTP traffic.
+    pub upt_mbps: Option<f64>,
+    /// That of the 5 % user.
+    pub edge_upt_mbps: Option<f64>,
+    /// The share of the blocks that carried data, under FTP traffic.
+    pub resource_use: Option<f64>,
     /// Simulated over wall time, start-up aside.
     pub realtime_factor: Option<f64>,
     /// Each feedback scheme, by its name.

@@ -4,9 +4,11 @@ mod figures;
 mod mean;
 mod tally;
 mod text;
+mod throughput;
 
 pub use figures::{SchemeSummary, Stage, Summary, UserSummary};
 pub(crate) use mean::Mean;
 pub use tally::Tally;
 pub(crate) use tally::block_sum;
 pub(crate) use text::shown;
+pub use throughput::edge;

@@ -3,10 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use csiloop_phy::from_db;
-use csiloop_scenarios::CellSettings;
+use csiloop_scenarios::{CellSettings, Traffic};
 
 use super::figures::{SchemeSummary, Stage, Summary, UserSummary};
 use super::mean::Mean;
+use super::throughput::{Throughput, edge};
 use crate::Row;
 
 /// The version of a record's files.
@@ -27,6 +28,7 @@ struct Sums {
     control_bits: Mean,
     rank: Mean,
     net_rate: Mean,
+    delivered_bits: Mean,
     unreliable: u64,
     lost_reports: u64,
 }
@@ -38,8 +40,15 @@ fn is_served(row: &Row) -> bool {
 
 impl Sums {
     fn add(&mut self, row: &Row) {
-        self.net_rate.push(row.net_rate);
         self.lost_reports += row.lost_reports;
+        // Where the truth was not looked at, feedback of pure noise is taken for an outage.
+        let is_outage = row.outage.unwrap_or(row.estimator.is_none());
+        self.unreliable += u64::from(is_served(row) && row.reliable == Some(false) && !is_outage);
+        if row.warm_up {
+            return;
+        }
+        self.net_rate.push(row.net_rate);
+        self.delivered_bits.push(row.delivered_bits.map(|bits| bits as f64));
         if !is_served(row) {
             return;
         }
@@ -55,9 +64,6 @@ impl Sums {
         self.report_bits.push(row.report_bits.map(|bits| bits as f64));
         self.control_bits.push(row.control_bits.map(|bits| bits as f64));
         self.rank.push(row.rank.map(f64::from));
-        // Where the truth was not looked at, feedback of pure noise is taken for an outage.
-        self.unreliable +=
-            u64::from(row.reliable == Some(false) && !row.outage.unwrap_or(row.estimator.is_none()));
     }
 
     fn stage(&self) -> Stage {
@@ -90,6 +96,8 @@ pub struct Tally {
     pilot_slots: Mean,
     net_sum_rate: Mean,
     perfect_csi_sum_rate: Mean,
+    throughput: Throughput,
+    blocks: u64,
     bits: u64,
     bit_errors: u64,
     missed: u64,
@@ -112,9 +120,13 @@ impl Tally {
     /// Adds the rows of one block.
     pub fn add(&mut self, rows: &[Row]) {
         let Some(first) = rows.first() else { return };
-        self.pilot_slots.push(f64::from(first.pilot_slots));
-        self.net_sum_rate.push(block_sum(rows, |row| row.net_rate));
-        self.perfect_csi_sum_rate.push(block_sum(rows, |row| row.perfect_csi_rate));
+        self.blocks += 1;
+        if !first.warm_up {
+            self.pilot_slots.push(f64::from(first.pilot_slots));
+            self.net_sum_rate.push(block_sum(rows, |row| row.net_rate));
+            self.perfect_csi_sum_rate.push(block_sum(rows, |row| row.perfect_csi_rate));
+            self.throughput.add(rows);
+        }
         self.late_blocks += u64::from(first.late);
         // A record without that column shows its precoded blocks by their data.
         self.precoded_blocks += u64::from(first.precoded || rows.iter().any(|row| row.bits.is_some()));
@@ -144,18 +156,25 @@ impl Tally {
             if let Some(estimator) = &row.estimator {
                 *self.estimators.entry(estimator.clone()).or_default() += 1;
             }
+            self.outages += u64::from(row.outage == Some(true));
+            if row.warm_up {
+                continue;
+            }
             self.support_correct.push(row.support_correct.map(f64::from));
             self.has_supports |= row.sparsity.is_some();
             self.sgcs.push(row.sgcs);
             self.feedback_bits.push(row.feedback_bits as f64);
             self.bits += row.bits.unwrap_or(0);
             self.bit_errors += row.bit_errors.unwrap_or(0);
-            self.outages += u64::from(row.outage == Some(true));
         }
     }
 
     /// The figures so far, for a cell with these settings.
     pub fn summary(&self, cell: &CellSettings) -> Summary {
+        let (throughput, seconds) = (&self.throughput, cell.block_ms / 1e3);
+        let mbps = |bits: Mean| bits.get().map(|bits| bits / seconds / 1e6);
+        let of_users = || throughput.users.values();
+        let upts = Vec::from_iter(of_users().filter_map(|user| user.upt.mbps(seconds)));
         let user = |(&user, (name, scheme, sums)): (&u32, &(String, Option<String>, Sums))| UserSummary {
             user,
             name: name.clone(),
@@ -166,6 +185,12 @@ impl Tally {
             report_bits: sums.report_bits.get(),
             lost_reports: sums.lost_reports,
             unreliable: sums.unreliable,
+            throughput_mbps: mbps(sums.delivered_bits),
+            perfect_csi_throughput_mbps: throughput
+                .users
+                .get(&user)
+                .and_then(|own| mbps(own.perfect_csi_bits)),
+            upt_mbps: throughput.users.get(&user).and_then(|own| own.upt.mbps(seconds)),
             net_rate: sums.net_rate.get(),
         };
         let scheme = |(users, sums): &(BTreeSet<u32>, Sums)| SchemeSummary {
@@ -177,6 +202,7 @@ impl Tally {
             control_bits: sums.control_bits.get(),
             lost_reports: sums.lost_reports,
             rank: sums.rank.get(),
+            user_throughput_mbps: mbps(sums.delivered_bits),
             net_rate: sums.net_rate.get(),
         };
         Summary {
@@ -184,7 +210,8 @@ impl Tally {
             version: env!("CARGO_PKG_VERSION"),
             format: FORMAT,
             users: self.users.len(),
-            blocks: self.pilot_slots.count,
+            blocks: self.blocks,
+            warm_up_blocks: self.blocks - self.pilot_slots.count,
             scored_blocks: self.scored_blocks,
             skipped_blocks: self.skipped_blocks,
             late_blocks: self.late_blocks,
@@ -218,6 +245,15 @@ impl Tally {
             ber: (self.bits > 0).then(|| self.bit_errors as f64 / self.bits as f64),
             net_sum_rate: self.net_sum_rate.get(),
             perfect_csi_sum_rate: self.perfect_csi_sum_rate.get(),
+            throughput_mbps: mbps(throughput.delivered_bits),
+            edge_throughput_mbps: edge(of_users().filter_map(|user| mbps(user.delivered_bits))),
+            perfect_csi_throughput_mbps: mbps(throughput.perfect_csi_bits),
+            perfect_csi_edge_throughput_mbps: edge(of_users().filter_map(|user| mbps(user.perfect_csi_bits))),
+            bler: throughput.failed_first.get(),
+            mcs: throughput.mcs.get(),
+            upt_mbps: (!upts.is_empty()).then(|| upts.iter().sum::<f64>() / upts.len() as f64),
+            edge_upt_mbps: edge(upts.iter().copied()),
+            resource_use: throughput.is_used.get().filter(|_| cell.traffic == Traffic::Ftp),
             realtime_factor: (self.last.filter(|(_, seconds)| *seconds > 0.0))
                 .map(|(block, seconds)| (block + 1) as f64 * cell.block_ms / 1e3 / seconds),
             by_scheme: self.schemes.iter().map(|(name, sums)| (name.clone(), scheme(sums))).collect(),

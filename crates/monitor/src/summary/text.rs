@@ -63,11 +63,15 @@ impl fmt::Display for Summary {
                 self.ue_antennas
             )?;
         }
-        let ber = self.ber.map_or_else(
-            || "- (no data was sent)".to_owned(),
-            |ber| format!("{ber:.1e} in {} bits", self.data_bits),
-        );
-        writeln!(f, "BER              {}", ber.replace("0.0e0", "0"))?;
+        if self.throughput_mbps.is_some() {
+            self.write_throughput(f)?;
+        } else {
+            let ber = self.ber.map_or_else(
+                || "- (no data was sent)".to_owned(),
+                |ber| format!("{ber:.1e} in {} bits", self.data_bits),
+            );
+            writeln!(f, "BER              {}", ber.replace("0.0e0", "0"))?;
+        }
         writeln!(
             f,
             "SGCS             {}; {} over subbands; {} applied to data",
@@ -106,6 +110,9 @@ impl fmt::Display for Summary {
                 self.scored_blocks, self.skipped_blocks
             )?;
         }
+        if self.warm_up_blocks > 0 {
+            write!(f, "\nwarm-up          the means leave out the first {} blocks", self.warm_up_blocks)?;
+        }
         if self.by_scheme.len() > 1 {
             write!(f, "\n\n{}", self.schemes_table().trim_end())?;
         }
@@ -114,15 +121,43 @@ impl fmt::Display for Summary {
 }
 
 impl Summary {
+    fn write_throughput(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let percent = |share: Option<f64>| shown(share.map(|share| 100.0 * share), 1, " %");
+        let (cell, perfect) =
+            (shown(self.throughput_mbps, 1, ""), shown(self.perfect_csi_throughput_mbps, 1, ""));
+        writeln!(f, "throughput       {cell} Mbit/s; {perfect} with perfect, free CSI")?;
+        let (edge, perfect) =
+            (shown(self.edge_throughput_mbps, 2, ""), shown(self.perfect_csi_edge_throughput_mbps, 2, ""));
+        writeln!(f, "5 % user         {edge} Mbit/s; {perfect} with perfect, free CSI")?;
+        if self.resource_use.is_some() {
+            let (mean, edge, used) =
+                (shown(self.upt_mbps, 1, ""), shown(self.edge_upt_mbps, 1, ""), percent(self.resource_use));
+            writeln!(
+                f,
+                "files            {mean} Mbit/s as users perceive it; {edge} for the 5 % user; {used} of the blocks in use"
+            )?;
+        }
+        writeln!(
+            f,
+            "BLER             {} of first transmissions, at a mean MCS of {}",
+            percent(self.bler),
+            shown(self.mcs, 1, "")
+        )
+    }
+
     fn schemes_table(&self) -> String {
+        let rate = if self.throughput_mbps.is_some() { "Mbit/s of a user" } else { "rate of a user" };
         let line = |(name, own): (&String, &SchemeSummary)| {
-            let figures =
-                [(own.report_bits, 0), (own.subband_sgcs, 4), (own.applied_sgcs, 4), (own.net_rate, 2)];
+            let figures = [
+                (own.report_bits, 0),
+                (own.subband_sgcs, 4),
+                (own.applied_sgcs, 4),
+                (own.user_throughput_mbps.or(own.net_rate), 2),
+            ];
             let figures = figures.map(|(figure, decimals)| shown(figure, decimals, ""));
             [name.escape_debug().to_string(), own.users.to_string()].into_iter().chain(figures).collect()
         };
-        let headings = ["users", "bits", "SGCS", "applied SGCS", "rate of a user"]
-            .map(|heading| (heading, Align::Right));
+        let headings = ["users", "bits", "SGCS", "applied SGCS", rate].map(|heading| (heading, Align::Right));
         table(
             &[&[("scheme", Align::Left)], &headings[..]].concat(),
             &Vec::from_iter(self.by_scheme.iter().map(line)),

@@ -9,6 +9,7 @@ use serde_json::{Map, Value, json};
 use super::grid::Axis;
 use crate::results::curves::{Chart, Curve, Point};
 use crate::results::labels;
+use crate::simulation::runs::pooled_percentile;
 
 /// The figures of a summary, and those of them that are drawn.
 pub(super) struct Metrics {
@@ -40,12 +41,15 @@ impl Metrics {
         Ok(Self { drawn: drawn.iter().map(position).collect::<Result<_, _>>()?, names })
     }
 
-    /// Each figure's mean over the summaries. NMSEs are averaged before they are put in dB.
+    /// Each figure's mean over the summaries. NMSEs are averaged before they are put in dB, and a percentile
+    /// is taken over all their users together.
     pub fn means(&self, summaries: &[Value]) -> Vec<Point> {
         let mean = |name: &String| {
             let pointer = format!("/{}", name.replace('.', "/"));
             let values = summaries.iter().filter_map(|summary| summary.pointer(&pointer)?.as_f64());
-            if name.ends_with("nmse_db") {
+            if let Some(pooled) = pooled_percentile(name, summaries) {
+                Point { trials: summaries.len(), ..Point::exact(0.0, pooled) }
+            } else if name.ends_with("nmse_db") {
                 Point::mean(0.0, values.map(from_db)).in_db()
             } else {
                 Point::mean(0.0, values)
