@@ -34,3 +34,9 @@ def test_it_is_told_why_a_cell_with_several_antennas_refuses_it(start, released_
     cell = Cell(start, "--ue-antennas", "2")
     ue = subprocess.run([*released_ue, *cell.peers], capture_output=True, text=True, timeout=60, check=False)
     assert ue.returncode == 1 and "UEs have 2 antennas, which is more than the Hello offers" in ue.stderr
+
+
+def test_it_is_told_why_a_cell_with_link_adaptation_refuses_it(start, released_ue):
+    cell = Cell(start, "--modulation", "adaptive")
+    ue = subprocess.run([*released_ue, *cell.peers], capture_output=True, text=True, timeout=60, check=False)
+    assert ue.returncode == 1 and "does not offer the feature `harq`" in ue.stderr

@@ -57,7 +57,12 @@ impl Options {
                     sinks.add(block)
                 })
             };
-            let scoring = scope.spawn(|| with_live_workers(score));
+            let scoring = scope.spawn(|| {
+                with_live_workers(|| {
+                    own_parts.iter().for_each(LocalParts::adopt);
+                    score()
+                })
+            });
             let ran = run_blocks(&scenario, &mut closed_loop, outcomes, &mut go_on);
             ran.and(scoring.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
         });

@@ -2,7 +2,7 @@
 
 use csiloop_channel_files::{TensorWriter, read_tensor};
 
-use crate::harness::{Folder, json, number};
+use crate::harness::{Folder, json};
 
 const NR: &str = "nr --users 2 --blocks 6 --array upa:2x4x2 --subcarriers 24";
 
@@ -18,6 +18,7 @@ fn every_scheme_gives_the_same_over_the_network_as_in_one_process() {
         "samples --report-bits 200 --ue-antennas 2",
         "etype2 --ue-antennas 4",
         "predictive --report-bits 400 --ue-antennas 4",
+        "etype2 --ue-antennas 2 --modulation adaptive --scheduler proportional-fair",
     ] {
         let networked = json(&format!("run {NR} --ue-processes 2 --feedback-scheme {scheme}"));
         let mut scenario = csiloop_scenarios::Scenario::load("nr".as_ref()).unwrap();
@@ -27,11 +28,12 @@ fn every_scheme_gives_the_same_over_the_network_as_in_one_process() {
         }
         let source = csiloop_channel_emulator::Source::open(scenario).unwrap();
         let local = csiloop_experiments::LocalCell::new(&source).unwrap().run(|_| Ok(())).unwrap();
-        let figures = ["/subband_sgcs", "/report_bits", "/net_sum_rate", "/ber"]
-            .map(|figure| Some(number(&networked, figure)));
+        let figures = ["/subband_sgcs", "/report_bits", "/net_sum_rate", "/ber", "/throughput_mbps"]
+            .map(|figure| networked.pointer(figure).unwrap().as_f64());
+        assert_eq!(figures.iter().flatten().count(), 4, "{scheme}");
         assert_eq!(
             figures,
-            [local.subband_sgcs, local.report_bits, local.net_sum_rate, local.ber],
+            [local.subband_sgcs, local.report_bits, local.net_sum_rate, local.ber, local.throughput_mbps],
             "{scheme}"
         );
     }

@@ -9,6 +9,7 @@ mod losses;
 mod mixed;
 mod parts;
 mod scoring;
+mod throughput;
 
 use csiloop_channel_emulator::Source;
 use csiloop_experiments::LocalCell;
