@@ -14,6 +14,7 @@ use tonic::Status;
 use crate::World;
 use crate::link::Link;
 use crate::response::Sent;
+use crate::transport::Beams;
 
 /// Noise samples that come with each burst. Their mean power is within about 6 % of the true one.
 const SILENT_SAMPLES: usize = 256;
@@ -186,14 +187,22 @@ impl Air {
         let ascending = subcarriers.is_sorted_by(|a, b| a < b)
             && subcarriers.last().is_some_and(|&last| last < pilot_subcarriers);
         require!(ascending, "data subcarriers must ascend, and lie below {pilot_subcarriers}");
-        let slots = message.samples.len().div_ceil(subcarriers.len() * antennas * samples::SAMPLE_BYTES);
-        limits::check_sizes(subcarriers.len(), antennas, slots)?;
         require!(
             message.streams.len() <= limits::SLOTS,
             "{} streams: send at most {}",
             message.streams.len(),
             limits::SLOTS
         );
+        let time = (message.block, self.world.data_offset);
+        if !message.beams.is_empty() {
+            let beams = Beams::new(message, &subcarriers, self.world.radio.array)?;
+            let hear =
+                |link: &Link, grant| reception::Kind::Data(beams.reception(link, grant, self.world.seed()));
+            let items = message.streams.iter().filter_map(|stream| stream.listener.zip(stream.grant.clone()));
+            return Self::broadcast(&self.world, &mut self.current, time, items, hear);
+        }
+        let slots = message.samples.len().div_ceil(subcarriers.len() * antennas * samples::SAMPLE_BYTES);
+        limits::check_sizes(subcarriers.len(), antennas, slots)?;
         let sent: Vec<Channel> =
             samples::unpack_grids("a data slot", &message.samples, subcarriers.len(), antennas)?;
         let sent: Vec<Sent> = sent.into_iter().map(Sent::from).collect();
@@ -220,11 +229,12 @@ impl Air {
                 samples: samples::pack(received),
                 payload,
                 silent_samples: silent.unwrap_or_default(),
+                ..Default::default()
             })
         };
         let items =
             message.streams.iter().filter_map(|stream| Some((stream.listener?, stream.payload.clone())));
-        Self::broadcast(&self.world, &mut self.current, (message.block, self.world.data_offset), items, hear)
+        Self::broadcast(&self.world, &mut self.current, time, items, hear)
     }
 
     fn probe(&self, message: &v1::ProbeBurst) -> Result<Vec<Delivery>, Status> {

@@ -13,6 +13,7 @@ mod response;
 mod server;
 mod source;
 mod surroundings;
+mod transport;
 mod world;
 
 use clap::Args;

@@ -46,7 +46,7 @@ impl Source {
     /// The sizes that the file dictates.
     pub fn description(&self) -> v1::Description {
         let model = v1::Description {
-            features: ["delay", "schemes", "ue-antennas", "mixed-schemes"].map(String::from).into(),
+            features: ["delay", "schemes", "ue-antennas", "mixed-schemes", "harq"].map(String::from).into(),
             ..Default::default()
         };
         let Some(file) = &self.file else { return model };

@@ -4,10 +4,11 @@ use std::cell::LazyCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 use csiloop_phy::Channel;
-use csiloop_phy::downlink::{Candidate, Precoder, Precoding, Scheduler, layers};
+use csiloop_phy::downlink::{Candidate, Precoder, layers};
 use csiloop_proto::{Malformed, require};
 
-use crate::{Pair, ScoredBlock};
+use crate::reference::Reference;
+use crate::{Pair, Row, ScoredBlock};
 
 /// What one user's data met.
 struct Truth {
@@ -20,20 +21,18 @@ impl Truth {
     fn layers(&self, rank: usize) -> Vec<Candidate> {
         layers(self.antennas.clone(), self.noise_power, 0.0, rank)
     }
+}
 
-    /// The sum over its streams, in bit/s/Hz.
-    fn rate(&self, precoder: &Precoder, streams: &[usize]) -> f64 {
-        let sinrs = precoder.combined_sinr(streams, &self.antennas, self.noise_power);
-        let mean =
-            |sinrs: &Vec<f64>| sinrs.iter().map(|sinr| (1.0 + sinr).log2()).sum::<f64>() / sinrs.len() as f64;
-        sinrs.iter().map(mean).sum()
-    }
+/// A user's rate in bit/s/Hz, from the SINRs of its layers.
+fn rate(layers: &[Vec<f64>]) -> f64 {
+    let mean =
+        |sinrs: &Vec<f64>| sinrs.iter().map(|sinr| (1.0 + sinr).log2()).sum::<f64>() / sinrs.len() as f64;
+    layers.iter().map(mean).sum()
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct Rates {
-    /// What a base station with perfect CSI would use.
-    perfect_scheduler: Scheduler,
+    reference: Option<Reference>,
 }
 
 impl Rates {
@@ -62,12 +61,12 @@ impl Rates {
         // In a crowded cell, most users' truths are never looked at.
         let truths: BTreeMap<u32, LazyCell<Truth, _>> =
             pairs.iter().map(|(&user, pair)| (user, LazyCell::new(move || truth(pair)))).collect();
-        let rates = |users: &[u32], precoder: Precoder| -> BTreeMap<u32, f64> {
-            let rate = |user: u32| {
+        let sinrs = |users: &[u32], precoder: &Precoder| -> BTreeMap<u32, Vec<Vec<f64>>> {
+            let of_user = |user: u32| {
                 let streams: Vec<usize> = (0..users.len()).filter(|&stream| users[stream] == user).collect();
-                (user, truths[&user].rate(&precoder, &streams))
+                (user, precoder.combined_sinr(&streams, &truths[&user].antennas, truths[&user].noise_power))
             };
-            BTreeSet::from_iter(users).into_iter().copied().map(rate).collect()
+            BTreeSet::from_iter(users).into_iter().copied().map(of_user).collect()
         };
 
         let (mut scheduled, mut beams, mut served) = (Vec::new(), Vec::new(), 0);
@@ -78,22 +77,29 @@ impl Rates {
         }
         let streams = (report.precoded_streams as usize)
             .max(block.rows.iter().filter(|row| row.bits.is_some()).count());
-        let achieved = (served == streams).then(|| rates(&scheduled, Precoder::from_beams(beams)));
+        let achieved = (served == streams).then(|| sinrs(&scheduled, &Precoder::from_beams(beams)));
 
-        let reachable = block.rows.iter().filter(|row| row.outage == Some(false));
-        let reachable: Vec<(u32, f64)> = reachable.map(|row| (row.user, 0.0)).collect();
-        let (streams, rank) = (downlink.streams as usize, downlink.max_rank.max(1) as usize);
-        let layers = |user: u32| truths[&user].layers(rank);
-        let limits = [streams, layout.antennas as usize];
-        let (chosen, candidates) =
-            self.perfect_scheduler.schedule(&reachable, limits, layout.ue_antennas(), layers);
-        let precoding = if downlink.regularised { Precoding::Regularised } else { Precoding::ZeroForcing };
-        let ideal = rates(&chosen, Precoder::new(precoding, &candidates));
+        self.reference = Reference::for_block(self.reference.take(), report);
+        let perfect = self.reference.as_mut().map(|reference| {
+            let users = |is_one: fn(&Row) -> bool| {
+                Vec::from_iter(block.rows.iter().filter(|row| is_one(row)).map(|row| row.user))
+            };
+            let (present, reachable) =
+                (users(|row| row.state != "absent"), users(|row| row.outage == Some(false)));
+            let layers = |user: u32| truths[&user].layers(downlink.max_rank.max(1) as usize);
+            let plan = reference.plan(report, [&present, &reachable], layers)?;
+            let sinrs = sinrs(&plan.users, &plan.precoder);
+            reference.acknowledge(report.block, &plan, &sinrs).map(|()| sinrs)
+        });
+        let perfect = perfect.transpose().map_err(|error| Malformed(format!("with perfect CSI, {error}")))?;
         for row in &mut block.rows {
+            let own =
+                |all: &BTreeMap<u32, Vec<Vec<f64>>>| all.get(&row.user).map_or(0.0, |sinrs| rate(sinrs));
             let data_share = 1.0 - f64::from(row.pilot_slots) / f64::from(layout.block_slots);
-            row.net_rate =
-                achieved.as_ref().map(|rates| rates.get(&row.user).map_or(0.0, |rate| rate * data_share));
-            row.perfect_csi_rate = Some(ideal.get(&row.user).copied().unwrap_or(0.0));
+            row.net_rate = achieved.as_ref().map(|all| own(all) * data_share);
+            row.perfect_csi_rate = perfect.as_ref().map(own);
+            row.perfect_csi_delivered_bits =
+                self.reference.as_ref().and_then(|reference| reference.delivered_bits(row.user));
         }
         Ok(())
     }

@@ -18,7 +18,9 @@ fn rows(settings: &str) -> (Summary, Vec<Row>) {
 
 #[test]
 fn a_blocks_mcs_does_not_depend_on_its_true_channel() {
-    let grants = |rows: &[Row], block| Vec::from_iter(rows.iter().filter(|row| row.block == block).map(|row| (row.mcs, row.rank)));
+    let grants = |rows: &[Row], block| {
+        Vec::from_iter(rows.iter().filter(|row| row.block == block).map(|row| (row.mcs, row.rank)))
+    };
     let cell = "users = 3; blocks = 60; feedback_scheme = 'etype2'";
     let change = "[[event]]; block = 40; users = '0-2'; blockage_db = 30; [[event]]; block = 41; users = '0-2'; blockage_db = 0";
     let ((_, plain), (_, changed)) = (rows(cell), rows(&format!("{cell}; {change}")));
@@ -32,9 +34,15 @@ fn a_blocks_mcs_does_not_depend_on_its_true_channel() {
 #[test]
 fn a_tenth_of_first_transmissions_fail_under_every_scheme_and_perfect_csi_gives_more() {
     for scheme in SCHEMES {
-        let (summary, _) = rows(&format!("users = 6; blocks = 900; warm_up_blocks = 100; report_loss = 0.1; feedback_scheme = {scheme}"));
+        let (summary, _) = rows(&format!(
+            "users = 6; blocks = 900; warm_up_blocks = 100; report_loss = 0.1; feedback_scheme = {scheme}"
+        ));
         assert!((0.08..=0.12).contains(&summary.bler.unwrap()), "{scheme}: {summary}");
-        assert!(summary.throughput_mbps > Some(2.0) && summary.perfect_csi_throughput_mbps > summary.throughput_mbps, "{summary}");
+        assert!(
+            summary.throughput_mbps > Some(2.0)
+                && summary.perfect_csi_throughput_mbps > summary.throughput_mbps,
+            "{summary}"
+        );
     }
 }
 
@@ -42,7 +50,9 @@ fn a_tenth_of_first_transmissions_fail_under_every_scheme_and_perfect_csi_gives_
 fn the_warm_up_is_in_the_rows_and_in_no_mean() {
     let (summary, rows) = rows("users = 3; blocks = 60; warm_up_blocks = 22; feedback_scheme = 'predictive'");
     let later = || rows.iter().filter(|row| row.block >= 22);
-    let mean = |figure: fn(&Row) -> Option<f64>| later().filter_map(figure).sum::<f64>() / later().filter_map(figure).count() as f64;
+    let mean = |figure: fn(&Row) -> Option<f64>| {
+        later().filter_map(figure).sum::<f64>() / later().filter_map(figure).count() as f64
+    };
     assert_eq!((summary.blocks, summary.warm_up_blocks, rows.len()), (60, 22, 180));
     for (reported, expected) in [
         (summary.throughput_mbps, 3.0 * mean(|row| Some(row.delivered_bits? as f64)) / 1e3),
@@ -57,8 +67,13 @@ fn the_warm_up_is_in_the_rows_and_in_no_mean() {
 
 #[test]
 fn every_scheme_gets_the_same_files_and_an_overload_counts_against_it() {
-    let at = |rate, scheme| rows(&format!("users = 2; blocks = 3000; traffic = 'ftp'; files_per_second = {rate}; feedback_scheme = '{scheme}'"));
-    let ((light, one), (_, other), (heavy, crowded)) = (at(0.5, "type1"), at(0.5, "etype2"), at(30.0, "type1"));
+    let at = |rate, scheme| {
+        rows(&format!(
+            "users = 2; blocks = 3000; traffic = 'ftp'; files_per_second = {rate}; feedback_scheme = '{scheme}'"
+        ))
+    };
+    let ((light, one), (_, other), (heavy, crowded)) =
+        (at(0.5, "type1"), at(0.5, "etype2"), at(30.0, "type1"));
     assert!(one.iter().zip(&other).all(|(one, other)| one.arrived_files == other.arrived_files));
     let sum = |rows: &[Row], figure: fn(&Row) -> Option<u64>| rows.iter().filter_map(figure).sum::<u64>();
     for rows in [&one, &crowded] {
@@ -67,12 +82,16 @@ fn every_scheme_gets_the_same_files_and_an_overload_counts_against_it() {
         assert!(admitted > 0 && admitted * 4_000_000 == sum(rows, |row| row.delivered_bits) + left);
     }
     assert!(sum(&crowded, |row| row.dropped_files.map(u64::from)) > 0 && heavy.resource_use > Some(0.95));
-    assert!(light.resource_use < Some(0.8) && light.upt_mbps.unwrap() > 10.0 * heavy.upt_mbps.unwrap(), "{light}\n{heavy}");
+    assert!(
+        light.resource_use < Some(0.8) && light.upt_mbps.unwrap() > 10.0 * heavy.upt_mbps.unwrap(),
+        "{light}\n{heavy}"
+    );
 }
 
 #[test]
 fn a_subband_cqi_costs_two_bits_for_each_subband() {
-    let at = |settings: &str| rows(&format!("users = 2; blocks = 20; feedback_scheme = 'type1'; {settings}")).0;
+    let at =
+        |settings: &str| rows(&format!("users = 2; blocks = 20; feedback_scheme = 'type1'; {settings}")).0;
     let (wideband, subbands) = (at(""), at("subband_cqi = true"));
     assert_eq!(subbands.feedback_bits, wideband.feedback_bits);
     assert!((subbands.report_bits.unwrap() - wideband.report_bits.unwrap() - 6.0 / 5.0).abs() < 1e-9);
@@ -89,8 +108,12 @@ impl Scheduler for Highest {
 #[test]
 fn a_scheduler_of_ones_own_serves_the_cell_and_its_reference() {
     csiloop_csi::register_scheduler("highest", |_| Box::new(Highest)).unwrap();
-    let (summary, _) = run(&format!("{}; users = 3; blocks = 30", URBAN.replace("proportional-fair", "highest")));
-    let served = summary.per_user.iter().map(|user| [user.throughput_mbps, user.perfect_csi_throughput_mbps].map(|mbps| mbps > Some(0.0)));
+    let (summary, _) =
+        run(&format!("{}; users = 3; blocks = 30", URBAN.replace("proportional-fair", "highest")));
+    let served = summary
+        .per_user
+        .iter()
+        .map(|user| [user.throughput_mbps, user.perfect_csi_throughput_mbps].map(|mbps| mbps > Some(0.0)));
     assert_eq!(Vec::from_iter(served), [[false; 2], [false; 2], [true; 2]]);
     assert!(refusal("scheduler = 'fair'").contains("use one of longest-wait, proportional-fair"));
     assert!(refusal("modulation = 'adaptive'; traffic = 'http'").contains("full-buffer"));

@@ -80,8 +80,13 @@ fn pilots_silence_and_data_all_carry_the_interference_of_the_truth() {
             panic!("pilots were sent")
         };
         let streams = vec![v1::DataStream { listener: Some(listener), ..Default::default() }];
-        let burst =
-            v1::DataBurst { block, subcarriers: (0..52).collect(), samples: zeros(5 * 52 * 32), streams };
+        let burst = v1::DataBurst {
+            beams: Default::default(),
+            block,
+            subcarriers: (0..52).collect(),
+            samples: zeros(5 * 52 * 32),
+            streams,
+        };
         let Some(reception::Kind::Data(data)) = send(transmission::Kind::Data(burst)) else {
             panic!("data was sent")
         };

@@ -37,7 +37,7 @@ fn grant(mac: &mut Mac, block: u64, snr_db: f64) -> Option<Grant> {
 /// A scheduler that is a closure.
 struct Custom<F>(F);
 
-impl<F: FnMut(&Request) -> Result<Vec<Allocation>, MacError> + Send> Scheduler for Custom<F> {
+impl<F: FnMut(&Request) -> Result<Vec<Allocation>, MacError> + Send + Sync> Scheduler for Custom<F> {
     fn schedule(&mut self, request: &Request) -> Result<Vec<Allocation>, MacError> {
         self.0(request)
     }
