@@ -45,7 +45,7 @@ impl<F: FnMut(&Request) -> Result<Vec<Allocation>, MacError> + Send + Sync> Sche
 
 fn custom(
     config: Config,
-    schedule: impl FnMut(&Request) -> Result<Vec<Allocation>, MacError> + Send + 'static,
+    schedule: impl FnMut(&Request) -> Result<Vec<Allocation>, MacError> + Send + Sync + 'static,
 ) -> Mac {
     Mac::new(config, Box::new(Custom(schedule))).unwrap()
 }
