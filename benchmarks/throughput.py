@@ -29,7 +29,7 @@ def table(flags: str, schemes: list[str], seeds: int) -> None:
     for name in schemes:
         with tempfile.TemporaryDirectory() as folder:
             sweep = f"sweep dense-urban {SCHEMES[name]} {flags} --vary seed=1 --repeats {seeds} --out {folder}"
-            [point] = csiloop(sweep)["points"]
+            point = csiloop(sweep)["points"][0]["results"]
         figures = f"{point['throughput_mbps']:.1f} | {point['edge_throughput_mbps']:.2f}"
         quality = f"{100 * point['bler']:.1f} % | {point['applied_sgcs']:.2f}"
         print(f"| {name} | {5 * point['report_bits']:.0f} | {figures} | {quality} |", flush=True)
@@ -50,7 +50,7 @@ def block_ms(flags: str) -> float:
                 stdout=subprocess.PIPE,
                 preexec_fn=lambda: os.sched_setaffinity(0, {min(os.sched_getaffinity(0))}),
             )
-            assert json.loads(done.stdout)["points"][0]["blocks"] == blocks
+            assert json.loads(done.stdout)["points"][0]["results"]["blocks"] == blocks
             return time.perf_counter() - start
 
     return 1e3 * (seconds(700) - seconds(200)) / 500

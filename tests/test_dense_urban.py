@@ -12,9 +12,10 @@ import csiloop
 
 @pytest.mark.parametrize("scenario", ["dense-urban", "dense-urban-128", "dense-urban-live"])
 def test_the_processes_and_the_package_run_the_same_network(scenario):
-    networked, local = command("run", scenario, "--users=2", "--blocks=7"), csiloop.run(scenario, users=2, blocks=7)
-    assert networked["net_sum_rate"] > 0
-    for figure in ["net_sum_rate", "perfect_csi_sum_rate", "ber"]:
+    networked = command("run", scenario, "--users=2", "--blocks=30", "--warm-up-blocks=5")
+    local = csiloop.run(scenario, users=2, blocks=30, warm_up_blocks=5)
+    assert networked["throughput_mbps"] > 0
+    for figure in ["net_sum_rate", "perfect_csi_sum_rate", "throughput_mbps", "perfect_csi_throughput_mbps", "bler"]:
         assert networked[figure] == pytest.approx(local.summary[figure])
 
 

@@ -13,7 +13,7 @@ def test_a_coders_argument_is_a_setting_that_a_run_and_a_sweep_can_set(tmp_path)
     assert (csiloop.run(**SMALL, **CODER).summary["report_bits"], fine["report_bits"]) == (384, 768)
     assert "levels=15" in (tmp_path / "record/scenario.toml").read_text()
     coarse, swept = csiloop.sweep(**SMALL, **CODER, vary={"levels": [3, 15]}).points
-    assert coarse["subband_sgcs"] < swept["subband_sgcs"] == fine["subband_sgcs"]
+    assert coarse["results"]["subband_sgcs"] < swept["results"]["subband_sgcs"] == fine["subband_sgcs"]
     with pytest.raises(TypeError, match="unknown setting `levels`"):
         csiloop.run(**SMALL, levels=15)
 

@@ -91,7 +91,7 @@ def test_a_sweep_takes_a_percentile_over_the_users_of_all_its_seeds():
     [point] = csiloop.sweep(**cell, vary={"streams": [2]}, repeats=3, metric="edge_throughput_mbps").points
     runs = [csiloop.run(**cell, streams=2, seed=seed).summary for seed in (1, 2, 3)]
     users = [user["throughput_mbps"] for run in runs for user in run["per_user"]]
-    assert point["edge_throughput_mbps"] == pytest.approx(np.percentile(users, 5))
+    assert point["results"]["edge_throughput_mbps"] == pytest.approx(np.percentile(users, 5))
 
 
 class PoorestFirst:

@@ -134,7 +134,7 @@ impl LocalParts {
 
     /// Notes that a part has overrun the cell's deadline for these users, and has been given up on.
     pub fn note_late(users: &[u32]) {
-        Self::look(|parts| Some(parts.late.lock().ok()?.extend(users)));
+        Self::look(|parts| parts.late.lock().ok().map(|mut late| late.extend(users)));
     }
 
     /// The users that were noted since the last call. They count as having missed the deadline.

@@ -5,6 +5,7 @@ mod back_off;
 mod delay;
 mod honesty;
 mod impairments;
+mod lead;
 mod losses;
 mod mixed;
 mod parts;

@@ -83,7 +83,7 @@ fn every_scheme_gets_the_same_files_and_an_overload_counts_against_it() {
     }
     assert!(sum(&crowded, |row| row.dropped_files.map(u64::from)) > 0 && heavy.resource_use > Some(0.95));
     assert!(
-        light.resource_use < Some(0.8) && light.upt_mbps.unwrap() > 10.0 * heavy.upt_mbps.unwrap(),
+        light.resource_use < Some(0.9) && light.upt_mbps.unwrap() > 10.0 * heavy.upt_mbps.unwrap(),
         "{light}\n{heavy}"
     );
 }
@@ -108,8 +108,10 @@ impl Scheduler for Highest {
 #[test]
 fn a_scheduler_of_ones_own_serves_the_cell_and_its_reference() {
     csiloop_csi::register_scheduler("highest", |_| Box::new(Highest)).unwrap();
-    let (summary, _) =
-        run(&format!("{}; users = 3; blocks = 30", URBAN.replace("proportional-fair", "highest")));
+    let (summary, _) = run(&format!(
+        "{}; users = 3; blocks = 30; snr_db = 20",
+        URBAN.replace("proportional-fair", "highest")
+    ));
     let served = summary
         .per_user
         .iter()

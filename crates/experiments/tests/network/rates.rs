@@ -8,7 +8,8 @@ use csiloop_proto::samples::unpack;
 
 use crate::{dense_urban, mean, rows};
 
-const PROMPT: &str = "report_loss=0 report_period=1 feedback_delay_ms=0";
+const PROMPT: &str =
+    "report_loss=0 report_period=1 feedback_delay_ms=0 modulation=16-qam scheduler=longest-wait";
 
 #[test]
 fn with_one_antenna_both_rates_are_shannons_under_the_interference() {
