@@ -94,13 +94,27 @@ impl CellSettings {
         Ok(())
     }
 
-    /// A user's settings from block 0 on, and then from each of its events on. What its UE has `asked` for,
-    /// as keys and values, wins over the groups and lasts until an event changes it.
+    /// A user's settings from block 0 on, and then from each of its events on.
     #[doc(hidden)]
-    pub fn of_user(&self, user: u32, asked: &[(String, String)]) -> Result<Vec<(u64, Self)>, ScenarioError> {
+    pub fn of_user(&self, user: u32) -> Result<Vec<(u64, Self)>, ScenarioError> {
+        self.of_ue(user, &[], 0)
+    }
+
+    /// The same for a UE that attaches in `block`. What it has `asked` for, as keys and values, wins over the
+    /// groups and the events so far, and lasts until a later event changes it.
+    #[doc(hidden)]
+    pub fn of_ue(
+        &self,
+        user: u32,
+        asked: &[(String, String)],
+        block: u64,
+    ) -> Result<Vec<(u64, Self)>, ScenarioError> {
+        let past = self.script.events.partition_point(|event| event.block <= block && !asked.is_empty());
+        let (past, later) = self.script.events.split_at(past);
         let mut own = self.clone();
         own.script = Script::default();
-        for group in self.script.groups.iter().filter(|group| group.users.contains(user)) {
+        let earlier = self.script.groups.iter().chain(past.iter().map(|event| &event.group));
+        for group in earlier.filter(|group| group.users.contains(user)) {
             own.apply(group, self.max_rank)?;
         }
         for (key, text) in asked {
@@ -117,7 +131,7 @@ impl CellSettings {
             own.set_named(key, &text.as_str().into()).unwrap_or(Ok(())).map_err(ScenarioError)?;
         }
         let mut timeline = vec![(0, own.clone())];
-        for event in self.script.events.iter().filter(|event| event.group.users.contains(user)) {
+        for event in later.iter().filter(|event| event.group.users.contains(user)) {
             own.apply(&event.group, self.max_rank)?;
             timeline.pop_if(|(block, _)| *block == event.block);
             timeline.push((event.block, own.clone()));
@@ -146,7 +160,7 @@ impl CellSettings {
     pub fn variants(&self) -> Result<Vec<Self>, ScenarioError> {
         let mut variants = Vec::new();
         for user in self.distinct_users() {
-            for (_, own) in self.of_user(user, &[])? {
+            for (_, own) in self.of_user(user)? {
                 if !variants.contains(&own) {
                     variants.push(own);
                 }

@@ -99,6 +99,12 @@ impl<const FLAGS: u8> ScenarioArgs<FLAGS> {
                 cell.warm_up_blocks
             ));
         }
+        for event in cell.events() {
+            for (key, _) in event.group.changes().filter(|(key, _)| given(key)) {
+                warnings
+                    .push(format!("an event overrides {key} for its users from block {} on", event.block));
+            }
+        }
         if FLAGS != EMULATOR && !self.varies_schemes {
             // A built-in scenario has settings for its own scheme, which nobody has asked to keep.
             let is_own_file = self.source.as_deref().is_some_and(Path::is_file);

@@ -66,7 +66,7 @@ section! {
     RunSettings {
         /// Users in the cell [default: 16, or those of the channel file]
         users: Option<usize> = None, "K" in 1..=4096;
-        /// Blocks to run [default: 50, or those of the channel file]
+        /// Blocks to run [default: 50 after the warm-up, or those of the channel file]
         blocks: Option<u64> = None, "B" in 1..=1_000_000_000_000u64;
         /// Processes over which the UEs are spread
         ue_processes: usize = 1, "N" in 1..=64;

@@ -61,7 +61,7 @@ impl Options {
         let listed = SchemeParameters::try_from(given(&self.scheme_parameters).unwrap_or_default());
         let mut parameters = listed.map_err(|cure| anyhow::anyhow!("--scheme-parameters: {cure}"))?;
         parameters.0.extend(given(&self.report_bits).map(|bits| ("report_bits".to_owned(), bits)));
-        CellSettings::default().of_user(0, &Vec::from_iter(parameters.0.clone()))?;
+        CellSettings::default().of_ue(0, &Vec::from_iter(parameters.0.clone()), 0)?;
         Ok((scheme.map(|(name, _)| name), parameters.into()))
     }
 

@@ -23,7 +23,8 @@ pub(crate) struct Assignment {
 }
 
 impl Assignment {
-    pub fn new(cell: &CellSettings, user: u32, hello: &v1::Hello) -> Result<Self, Status> {
+    /// For a UE that attaches in this block.
+    pub fn new(cell: &CellSettings, user: u32, hello: &v1::Hello, block: u64) -> Result<Self, Status> {
         let scheme = match &hello.scheme {
             Some(Scheme::RequiredScheme(name)) => Some(name),
             Some(Scheme::PreferredScheme(name)) => parts::declaration(name).is_ok().then_some(name),
@@ -34,8 +35,9 @@ impl Assignment {
             asked.map_err(|cure| Status::invalid_argument(format!("the Hello's parameters: {cure}")))?.0,
         );
         asked.extend(scheme.map(|name| ("feedback_scheme".to_owned(), name.clone())));
-        let timeline =
-            cell.of_user(user, &asked).map_err(|error| Status::failed_precondition(error.to_string()))?;
+        let timeline = cell
+            .of_ue(user, &asked, block)
+            .map_err(|error| Status::failed_precondition(error.to_string()))?;
         Ok(Self { hello: hello.clone(), timeline, told: v1::Attachment::default() })
     }
 

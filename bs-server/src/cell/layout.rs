@@ -15,7 +15,7 @@ pub fn layout_for(settings: &CellSettings, file: &v1::Description) -> Result<v1:
     check_names(settings)?;
     new_mac(settings, &layout)?;
     // Every scheme has to suit the sizes, and the schemes that run at one time have to fit a block.
-    let timelines = settings.distinct_users().into_iter().map(|user| settings.of_user(user, &[]));
+    let timelines = settings.distinct_users().into_iter().map(|user| settings.of_user(user));
     let (timelines, mut catalogue) =
         (timelines.collect::<Result<Vec<_>, _>>().map_err(malformed)?, Catalogue::default());
     for block in std::iter::once(0).chain(settings.events().iter().map(|event| event.block)) {

@@ -13,7 +13,7 @@ impl Cell {
     /// Serves a user from the next block on. Its UE is this release's, and is told the user's own scheme along with its first pilots.
     pub fn join(&mut self, listener: v1::Listener) {
         let hello = v1::Hello::offering(csiloop_csi::parts::scheme_names());
-        match Assignment::new(&self.settings, listener.user, &hello) {
+        match Assignment::new(&self.settings, listener.user, &hello, self.block) {
             Ok(assignment) => self.join_with(listener, Arc::new(assignment)),
             Err(status) => self.refused.push((listener.user, status)),
         }

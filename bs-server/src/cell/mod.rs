@@ -98,7 +98,7 @@ impl Cell {
     /// A cell without users, about to run `first_block`.
     pub fn new(settings: CellSettings, layout: v1::CellLayout, first_block: u64) -> Result<Self, Malformed> {
         check_names(&settings)?;
-        let (mut catalogue, own) = (Catalogue::default(), settings.of_user(0, &[]).map_err(malformed)?);
+        let (mut catalogue, own) = (Catalogue::default(), settings.of_user(0).map_err(malformed)?);
         let first = catalogue.get(&own[0].1, &layout, Terms::REVISION)?;
         Ok(Self {
             mac: data::new_mac(&settings, &layout)?,

@@ -31,6 +31,8 @@ pub struct BlockOutcome {
     predictions: BTreeMap<u32, Arc<Channel>>,
     /// The beams of a sampled block, by user number, with a user's layers stacked.
     beams: BTreeMap<u32, Arc<Channel>>,
+    /// Whether its reader wants channels, and so may ask for the truth of each part's users.
+    with_channels: bool,
 }
 
 impl Cell {
@@ -82,7 +84,7 @@ impl Cell {
         let beams = beams.into_iter().filter(|_| report.sampled);
         let beams = beams.map(|(user, layers)| (user, Arc::new(Channel::stack(&layers)))).collect();
         (self.block, self.phase) = (self.block + 1, Phase::Between);
-        BlockOutcome { report, channels, predictions, beams }
+        BlockOutcome { report, channels, predictions, beams, with_channels: true }
     }
 }
 
@@ -103,6 +105,8 @@ impl User {
             report_bits: job.report_bits,
             control_bits: job.control_bits,
             report_lost: job.is_lost,
+            subband_subcarriers: self.reporting.settings.subband_subcarriers as u32,
+            max_rank: self.reporting.terms.max_rank as u32,
             noise_power: latest.map_or(0.0, |csi| csi.noise_power),
             feedback_noise_power: fitted.map_or(0.0, |segment| segment.added_noise),
             data: job.data,
@@ -169,18 +173,18 @@ impl BlockOutcome {
         };
         let [predictions, beams] =
             [&self.predictions, &self.beams].map(|grids| select(grids, with_channels && request.downlink));
-        Self { report, channels: select(&self.channels, with_channels), predictions, beams }
+        Self { report, channels: select(&self.channels, with_channels), predictions, beams, with_channels }
     }
 
     /// The report with its channels, in parts that each fit a message.
     pub fn into_parts(mut self) -> impl ExactSizeIterator<Item = v1::BlockReport> + Send {
         let realtime = self.report.layout.as_ref().is_some_and(|layout| layout.realtime);
         let part_bytes = if realtime { REALTIME_PART_BYTES } else { PART_BYTES };
-        let per_part = if self.channels.is_empty() {
-            usize::MAX
-        } else {
-            (part_bytes / self.channel_bytes().max(1)).max(1)
-        };
+        let layout = self.report.layout.as_ref().filter(|_| self.with_channels);
+        let truth_bytes =
+            layout.map_or(0, |layout| layout.subcarriers * layout.antennas) as usize * SAMPLE_BYTES;
+        let per_part =
+            part_bytes.checked_div(self.channel_bytes().max(truth_bytes)).unwrap_or(usize::MAX).max(1);
         let mut users = std::mem::take(&mut self.report.users).into_iter();
         let parts = users.len().div_ceil(per_part).max(1);
         (0..parts).map(move |part| {

@@ -69,7 +69,7 @@ pub(super) fn check_room<'a>(
             "a cell sends at most {MOST_PLANS} kinds of pilots: use fewer schemes or budgets at once"
         );
     }
-    let slots: usize = distinct.iter().map(|reporting| reporting.fixed_slots().unwrap_or(1)).sum();
+    let slots: usize = distinct.iter().map(|reporting| reporting.least_slots()).sum();
     require!(
         slots <= slot_limit,
         "{} need {slots} pilot slots together, but a block has room for {slot_limit}: raise block_slots or max_slots",
@@ -130,12 +130,13 @@ impl Cell {
         self.plans.values_mut().for_each(|plan| plan.spent = Spent::default());
         let is_due = |number: u32| self.users.values().any(|user| user.plan == number && user.job.reports);
         let due = Vec::from_iter(self.plans.iter_mut().filter(|(number, _)| is_due(**number)));
-        // Adaptive plans share the slots that the fixed ones leave.
-        let fixed = Vec::from_iter(due.iter().filter_map(|(_, plan)| plan.owner.fixed_slots()));
-        let room =
-            (self.settings.slot_limit() - fixed.iter().sum::<usize>()) / (due.len() - fixed.len()).max(1);
+        // Adaptive plans share the slots that no plan has a claim on.
+        let claimed: usize = due.iter().map(|(_, plan)| plan.owner.least_slots()).sum();
+        let adaptive = due.iter().filter(|(_, plan)| plan.owner.fixed_slots().is_none()).count();
+        let share = (self.settings.slot_limit() - claimed) / adaptive.max(1);
         let mut books = Vec::new();
         for (&number, plan) in due {
+            let room = plan.owner.least_slots() + share;
             if let Some(slots) =
                 plan.pilots.begin_block(self.block, room, &mut states(&mut self.users, number))
             {

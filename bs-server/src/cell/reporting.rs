@@ -138,6 +138,12 @@ impl Reporting {
         self.scheme.sounding().map(|sounding| sounding.window(0).len())
     }
 
+    /// The slots that a block has to keep for its pilots.
+    pub fn least_slots(&self) -> usize {
+        let own = self.settings.slots.max(self.settings.tracking_slots).unwrap_or(1);
+        self.fixed_slots().unwrap_or(own.min(self.settings.slot_limit()))
+    }
+
     pub fn pilot_plan(&self) -> Box<dyn PilotPlan> {
         let (estimation, rules) = (self.estimation.clone(), self.rules.clone());
         match FixedPilots::new(self.scheme.clone(), estimation.clone(), rules.clone()) {

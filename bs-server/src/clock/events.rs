@@ -68,7 +68,8 @@ impl Clock {
         match event {
             Event::Attach { hello, ticket, dismissal, answer } => {
                 let admitted = self.roster.admit(&hello, (self.time)()).and_then(|(user, namesake)| {
-                    let mut assignment = Assignment::new(&self.settings, user, &hello)?;
+                    let block = self.cell.as_ref().map_or(0, |cell| cell.block());
+                    let mut assignment = Assignment::new(&self.settings, user, &hello, block)?;
                     assignment.told = match &mut self.cell {
                         Some(cell) => cell.attachment_for(&assignment)?,
                         None => assignment.early_attachment()?,

@@ -17,6 +17,8 @@ pub struct Pair {
     pub truth: Channel,
     /// The rest of what the emulator knows.
     pub setting: v1::UserTruth,
+    /// The most layers that the user may get.
+    pub(crate) max_rank: usize,
     subcarriers: usize,
     prediction: Option<Channel>,
     /// Whether data is precoded from older pilots, so that without a prediction nothing was known.
@@ -72,6 +74,19 @@ impl Pair {
         (antennas, 1.0)
     }
 
+    /// The truth of a user of whom the base station has nothing, beside an estimate of zeros.
+    pub(crate) fn unheard(
+        part: &v1::BlockReport,
+        user: &v1::UserReport,
+        setting: v1::UserTruth,
+    ) -> Result<Self, Malformed> {
+        let (subcarriers, antennas) =
+            part.layout.as_ref().map_or((0, 0), |own| (own.subcarriers, own.antennas));
+        let ue_antennas = part.layout.as_ref().map_or(1, v1::CellLayout::ue_antennas);
+        let channel = vec![0; setting.channel.len() / ue_antennas].into();
+        Self::new(part, user, &v1::Estimate { subcarriers, antennas, channel, ..Default::default() }, setting)
+    }
+
     pub(crate) fn new(
         part: &v1::BlockReport,
         user: &v1::UserReport,
@@ -112,6 +127,10 @@ impl Pair {
             prediction: prediction.map(filled).transpose()?,
             precoder: if_there("a beam", &user.beam, user.rank.max(1) as usize * data_subcarriers)?,
             is_delayed: part.layout.as_ref().is_some_and(|layout| layout.feedback_delay_seconds > 0.0),
+            max_rank: match user.max_rank {
+                0 => part.downlink.as_ref().map_or(1, |downlink| downlink.max_rank.max(1)),
+                own => own,
+            } as usize,
             interference,
             subcarriers,
             setting,

@@ -37,8 +37,9 @@ pub(crate) struct Rates {
 
 impl Rates {
     /// Fills in the rows' rates. A net rate needs every stream's beam, since all of them interfere.
-    pub fn score(&mut self, block: &mut ScoredBlock) -> Result<(), Malformed> {
-        let (report, pairs) = (&block.report, &block.pairs);
+    /// Perfect CSI also serves the `unheard` users.
+    pub fn score(&mut self, block: &mut ScoredBlock, unheard: &BTreeMap<u32, Pair>) -> Result<(), Malformed> {
+        let (report, pairs) = (&block.report, BTreeMap::from_iter(block.pairs.iter().chain(unheard)));
         let (Some(downlink), Some(layout)) = (&report.downlink, &report.layout) else { return Ok(()) };
         if !report.sampled || downlink.streams == 0 || pairs.is_empty() {
             return Ok(());
@@ -60,7 +61,7 @@ impl Rates {
         };
         // In a crowded cell, most users' truths are never looked at.
         let truths: BTreeMap<u32, LazyCell<Truth, _>> =
-            pairs.iter().map(|(&user, pair)| (user, LazyCell::new(move || truth(pair)))).collect();
+            pairs.iter().map(|(&&user, &pair)| (user, LazyCell::new(move || truth(pair)))).collect();
         let sinrs = |users: &[u32], precoder: &Precoder| -> BTreeMap<u32, Vec<Vec<f64>>> {
             let of_user = |user: u32| {
                 let streams: Vec<usize> = (0..users.len()).filter(|&stream| users[stream] == user).collect();
@@ -70,7 +71,7 @@ impl Rates {
         };
 
         let (mut scheduled, mut beams, mut served) = (Vec::new(), Vec::new(), 0);
-        for (&user, precoder) in pairs.iter().filter_map(|(user, pair)| Some((user, pair.precoder()?))) {
+        for (&&user, precoder) in pairs.iter().filter_map(|(user, pair)| Some((user, pair.precoder()?))) {
             beams.extend(precoder.unstack(subcarriers.len()).into_owned());
             scheduled.resize(beams.len(), user);
             served += 1;
@@ -84,9 +85,11 @@ impl Rates {
             let users = |is_one: fn(&Row) -> bool| {
                 Vec::from_iter(block.rows.iter().filter(|row| is_one(row)).map(|row| row.user))
             };
-            let (present, reachable) =
+            let (present, mut reachable) =
                 (users(|row| row.state != "absent"), users(|row| row.outage == Some(false)));
-            let layers = |user: u32| truths[&user].layers(downlink.max_rank.max(1) as usize);
+            reachable
+                .extend(unheard.iter().filter(|(_, pair)| pair.truth.energy() > 0.0).map(|(&user, _)| user));
+            let layers = |user: u32| truths[&user].layers(pairs[&user].max_rank);
             let plan = reference.plan(report, [&present, &reachable], layers)?;
             let sinrs = sinrs(&plan.users, &plan.precoder);
             reference.acknowledge(report.block, &plan, &sinrs).map(|()| sinrs)

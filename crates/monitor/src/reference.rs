@@ -16,12 +16,16 @@ pub(crate) struct Reference {
 
 impl Reference {
     /// The reference for this block's cell, which goes on from `earlier` if it can. `None` if this program
-    /// lacks the cell's scheduler.
+    /// lacks the cell's scheduler, or if the cell has files to deliver and only some of its blocks are scored.
     pub fn for_block(earlier: Option<Self>, report: &v1::BlockReport) -> Option<Self> {
         let settings = report.mac.clone().unwrap_or_default();
         let mut config = settings.config(report.downlink.as_ref()?, report.layout.as_ref()?);
         // Queues and acknowledgements need the truth of every block.
-        config.link.take_if(|_| settings.sampling_period > 1);
+        if config.link.take_if(|_| settings.sampling_period > 1).is_some()
+            && settings.files_per_second.is_some()
+        {
+            return None;
+        }
         earlier.filter(|earlier| earlier.config == config && earlier.next_block <= report.block).or_else(
             || {
                 let name = Some(settings.scheduler.as_str())
@@ -66,6 +70,6 @@ impl Reference {
 
     /// In the latest block. `None` without link adaptation.
     pub fn delivered_bits(&self, user: u32) -> Option<u64> {
-        self.mac.figures(user).map(|figures| figures.delivered_bits)
+        self.config.link.as_ref().map(|_| self.mac.figures(user).map_or(0, |figures| figures.delivered_bits))
     }
 }

@@ -26,16 +26,19 @@ pub struct ScoredBlock {
 #[derive(Debug, Default)]
 pub struct Scorer {
     block: ScoredBlock,
+    /// The block's users of whom no report has arrived.
+    unheard: BTreeMap<u32, Pair>,
     rates: Rates,
 }
 
 impl Scorer {
     /// The truth that [`Self::add`] needs for this part of a report, if any.
     pub fn request_for(part: &v1::BlockReport) -> Option<v1::GetTruthRequest> {
-        let has_channel = |user: &&v1::UserReport| {
+        let has_channel = |user: &v1::UserReport| {
             user.estimate.as_ref().is_some_and(|estimate| !estimate.channel.is_empty())
         };
-        let users: Vec<u32> = part.users.iter().filter(has_channel).map(|user| user.user).collect();
+        let users = part.users.iter().filter(|user| has_channel(user) || is_unheard(part, user));
+        let users: Vec<u32> = users.map(|user| user.user).collect();
         (!users.is_empty()).then_some(v1::GetTruthRequest { block: part.block, users })
     }
 
@@ -49,10 +52,16 @@ impl Scorer {
             truth.users.into_iter().map(|truth| (truth.user, truth)).collect();
         for user in std::mem::take(&mut part.users) {
             let mut row = unscored_row(&part, &user);
-            if let (Some(estimate), Some(setting)) = (&user.estimate, truths.remove(&user.user)) {
-                let pair = Pair::new(&part, &user, estimate, setting)?;
-                score(&mut row, &part, &user, estimate, &pair);
-                self.block.pairs.insert(user.user, pair);
+            match (&user.estimate, truths.remove(&user.user)) {
+                (Some(estimate), Some(setting)) => {
+                    let pair = Pair::new(&part, &user, estimate, setting)?;
+                    score(&mut row, &part, &user, estimate, &pair);
+                    self.block.pairs.insert(user.user, pair);
+                }
+                (None, Some(setting)) => {
+                    drop(self.unheard.insert(user.user, Pair::unheard(&part, &user, setting)?))
+                }
+                (_, None) => {}
             }
             self.block.rows.push(row);
         }
@@ -60,9 +69,18 @@ impl Scorer {
             return Ok(None);
         }
         let mut block = ScoredBlock { report: part, ..std::mem::take(&mut self.block) };
-        self.rates.score(&mut block)?;
+        self.rates.score(&mut block, &std::mem::take(&mut self.unheard))?;
         Ok(Some(block))
     }
+}
+
+/// Whether the cell has no CSI of a user that it could serve with perfect CSI.
+fn is_unheard(block: &v1::BlockReport, user: &v1::UserReport) -> bool {
+    let is_in_cell = user.state() == UserState::Waiting && !user.scheme.is_empty();
+    is_in_cell
+        && user.estimate.is_none()
+        && block.sampled
+        && block.downlink.as_ref().is_some_and(|own| own.streams > 0)
 }
 
 /// Whether the estimate is of this block's pilots. An older one has a forecast for another time than the truth's.
@@ -122,7 +140,8 @@ fn unscored_row(block: &v1::BlockReport, user: &v1::UserReport) -> Row {
         harq_process: grant.map(|grant| grant.process),
         transmission: grant.map(|grant| grant.transmission),
         ack: delivery.and_then(|delivery| delivery.ack),
-        delivered_bits: delivery.map(|delivery| delivery.delivered_bits),
+        delivered_bits: (block.mac.as_ref().is_some_and(|mac| mac.link_adaptation))
+            .then(|| delivery.map_or(0, |delivery| delivery.delivered_bits)),
         arrived_files: files.map(|files| files.arrived_files),
         dropped_files: files.map(|files| files.dropped_files),
         finished_file_blocks: finished.filter(|text| !text.is_empty()),
@@ -185,10 +204,11 @@ fn score_directions(
     estimate: &v1::Estimate,
     pair: &Pair,
 ) {
-    let (subband, max_rank) =
-        (block.subband_subcarriers as usize, block.downlink.as_ref().map_or(1, |own| own.max_rank));
+    let subband =
+        if user.subband_subcarriers > 0 { user.subband_subcarriers } else { block.subband_subcarriers }
+            as usize;
     let applied = applied(block, user).zip(pair.prediction());
-    let rank = applied.map_or(1, |(csi, _)| csi.parts.min(max_rank).clamp(1, 2) as usize);
+    let rank = applied.map_or(1, |(csi, _)| (csi.parts as usize).min(pair.max_rank).clamp(1, 2));
     let sgcs = |(csi, channel): (&v1::Estimate, &Channel), truth: &Dominant, rank: usize| {
         let channels = pair.antennas(channel);
         let channels = &channels[..(csi.parts as usize).clamp(1, channels.len())];

@@ -168,10 +168,26 @@ impl<Axis> Grid<Axis> {
     /// A copy of the given subcarriers, in their order.
     pub fn select_subcarriers(&self, subcarriers: &[usize]) -> Self {
         let mut selection = Self::zeros(subcarriers.len(), self.columns);
-        for (to, &from) in subcarriers.iter().enumerate() {
-            kernels::copy_lane(self.group(from / LANES), from, selection.group_mut(to / LANES), to);
+        let mut to = 0;
+        for run in subcarriers.chunk_by(|a, b| a + 1 == *b) {
+            selection.copy_subcarriers(to, self, run[0], run.len());
+            to += run.len();
         }
         selection
+    }
+
+    /// Overwrites `count` subcarriers from `to` on with those of `source` from `from` on.
+    fn copy_subcarriers(&mut self, mut to: usize, source: &Self, mut from: usize, count: usize) {
+        let end = to + count;
+        while to < end {
+            let lanes = (end - to).min(LANES - (to % LANES).max(from % LANES));
+            let (source, target) = (source.group(from / LANES), self.group_mut(to / LANES));
+            match lanes {
+                LANES => target.copy_from_slice(source),
+                _ => kernels::copy_lanes(source, from, target, to, lanes),
+            }
+            (to, from) = (to + lanes, from + lanes);
+        }
     }
 
     /// Grids of one shape, such as those of a UE's antennas, as one with the subcarriers of each in turn.
@@ -187,13 +203,7 @@ impl<Axis> Grid<Axis> {
         let mut stack = Self::zeros(parts.len() * subcarriers, columns);
         for (index, part) in parts.into_iter().enumerate() {
             assert_eq!((part.subcarriers, part.columns), (subcarriers, columns));
-            if subcarriers.is_multiple_of(LANES) || index == 0 {
-                stack.data[index * part.data.len()..][..part.data.len()].copy_from_slice(&part.data);
-                continue;
-            }
-            for (from, to) in (index * subcarriers..).take(subcarriers).enumerate() {
-                kernels::copy_lane(part.group(from / LANES), from, stack.group_mut(to / LANES), to);
-            }
+            stack.copy_subcarriers(index * subcarriers, part, 0, subcarriers);
         }
         stack
     }

@@ -9,13 +9,11 @@ use crate::simd::{ComplexLanes, Cx, LANES, Real, Simd, conj_dot, dispatch, has_r
 pub(crate) fn from_rows(values: &[Complex32], columns: usize) -> Vec<ComplexLanes> {
     let mut data = Vec::with_capacity(values.len().div_ceil(LANES) + columns);
     for rows in values.chunks(LANES * columns.max(1)) {
-        data.extend((0..columns).map(|column| {
-            let mut entry = ComplexLanes::ZERO;
-            for lane in 0..LANES {
-                entry.set(lane, rows.get(lane * columns + column).copied().unwrap_or_default());
-            }
-            entry
-        }));
+        let start = data.len();
+        data.resize(start + columns, ComplexLanes::ZERO);
+        for (lane, row) in (0..LANES).zip(rows.chunks(columns.max(1))) {
+            data[start..].iter_mut().zip(row).for_each(|(entry, &value)| entry.set(lane, value));
+        }
     }
     data
 }
@@ -138,5 +136,32 @@ fn sum_tile<const TILE: usize, S: Simd>(
 pub(crate) fn copy_lane(from: &[ComplexLanes], from_lane: usize, to: &mut [ComplexLanes], to_lane: usize) {
     for (to, from) in to.iter_mut().zip(from) {
         to.set(to_lane % LANES, from.get(from_lane % LANES));
+    }
+}
+
+/// The same for `count` lanes in a row, which lie within both groups.
+pub(crate) fn copy_lanes(
+    from: &[ComplexLanes],
+    from_lane: usize,
+    to: &mut [ComplexLanes],
+    to_lane: usize,
+    count: usize,
+) {
+    let (from_lane, to_lane) = (from_lane % LANES, to_lane % LANES);
+    if count == 1 {
+        return copy_lane(from, from_lane, to, to_lane);
+    }
+    let mask: [u32; LANES] =
+        std::array::from_fn(|lane| if (to_lane..to_lane + count).contains(&lane) { !0 } else { 0 });
+    let mut padded = [0.0f32; 3 * LANES];
+    for (to, from) in to.iter_mut().zip(from) {
+        for (to, from) in [(&mut to.re.0, &from.re.0), (&mut to.im.0, &from.im.0)] {
+            padded[LANES..2 * LANES].copy_from_slice(from);
+            let shifted = &padded[LANES + from_lane - to_lane..][..LANES];
+            for lane in 0..LANES {
+                to[lane] =
+                    f32::from_bits(shifted[lane].to_bits() & mask[lane] | to[lane].to_bits() & !mask[lane]);
+            }
+        }
     }
 }

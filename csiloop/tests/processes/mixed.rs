@@ -94,5 +94,11 @@ fn a_setting_that_has_no_effect_gets_one_warning() {
     ] {
         assert!(warnings(format!("run {cell} {flags}")).contains(warning), "{flags}");
     }
+    std::fs::write(folder.path("event.toml"), "[[event]]\nblock = 1\nusers = 0\nreport_loss = 0").unwrap();
+    let overridden = warnings("run event.toml --users 1 --blocks 2 --report-loss 0.5".to_owned());
+    assert!(
+        overridden.contains("an event overrides report_loss for its users from block 1 on"),
+        "{overridden}"
+    );
     assert_eq!(warnings(format!("run {cell} --feedback-scheme predictive --report-bits 64 --slots 4")), "");
 }

@@ -23,8 +23,17 @@ pub fn resolve(scenario: &mut Scenario, file: &v1::Description) -> anyhow::Resul
     } else {
         RunSettings::USERS
     });
-    let blocks =
-        *scenario.run.blocks.get_or_insert(if file.blocks > 0 { file.blocks } else { RunSettings::BLOCKS });
+    let warm_up = scenario.cell.warm_up_blocks;
+    if scenario.run.blocks.is_none() && (1..=warm_up).contains(&file.blocks) {
+        tracing::warn!(
+            "the warm-up of {warm_up} blocks leaves nothing of the channel file to measure: lower --warm-up-blocks"
+        );
+    }
+    let blocks = *scenario.run.blocks.get_or_insert(if file.blocks > 0 {
+        file.blocks
+    } else {
+        warm_up + RunSettings::BLOCKS
+    });
     if file.users > 0 && users > file.users as usize {
         return Err(BadInput::wrap(format!(
             "the scenario or --users asks for {users} users, but the channel file has {}: give --users at most that",

@@ -62,3 +62,13 @@ fn losses_go_by_group_and_event() {
         blocks[3].rows[0].state == "waiting" && blocks[9].rows.iter().all(|row| row.net_rate > Some(1.0))
     );
 }
+
+#[test]
+fn perfect_csi_loses_no_reports_and_a_block_without_csi_counts_as_nothing() {
+    let cell = format!("{}; users = 3; blocks = 30; feedback_scheme = 'etype2'", crate::throughput::URBAN);
+    let ((whole, _), (lossy, blocks)) = (run(&cell), run(&format!("{cell}; report_loss = 0.9")));
+    assert_eq!(lossy.perfect_csi_sum_rate, whole.perfect_csi_sum_rate);
+    assert_eq!(lossy.perfect_csi_edge_throughput_mbps, whole.perfect_csi_edge_throughput_mbps);
+    let unheard = Vec::from_iter(blocks.iter().filter(|block| block.pairs.is_empty()));
+    assert!(!unheard.is_empty() && unheard.iter().all(|block| block.rows[0].net_rate == Some(0.0)));
+}

@@ -140,3 +140,34 @@ fn samples_on_fixed_pilots_reach_the_estimator() {
         "{summary}"
     );
 }
+
+#[test]
+fn a_groups_subbands_and_rank_are_those_that_it_is_scored_with() {
+    let (shared, own) =
+        (cell("ue_antennas = 2; feedback_scheme = 'etype2'"), "subband_subcarriers = 12; max_rank = 1");
+    let (alone, _) = run(&format!("{shared}; {own}"));
+    let (grouped, _) = run(&format!("{shared}; [[group]]; users = '0-5'; {own}"));
+    assert_eq!(grouped.subband_sgcs, alone.subband_sgcs);
+    assert_eq!(
+        (grouped.perfect_csi_sum_rate, grouped.applied_sgcs_second_layer),
+        (alone.perfect_csi_sum_rate, None)
+    );
+}
+
+#[test]
+fn a_groups_exact_slots_are_given_or_refused() {
+    let groups = "slots = 2; tracking_slots = 2; [[group]]; users = 0; slots = 8; tracking_slots = 8";
+    let (_, blocks) = run(&cell(&format!("max_slots = 10; {groups}")));
+    assert!(blocks.iter().all(|block| (block.rows[0].user_slots, block.rows[0].pilot_slots) == (8, 10)));
+    assert!(refusal(&cell(&format!("max_slots = 9; {groups}"))).contains("need 10 pilot slots"));
+}
+
+#[test]
+fn a_ues_request_wins_over_the_events_that_are_past() {
+    let events = "[[event]]\nblock = 5\nusers = 0\nfeedback_scheme = 'type1'\n\
+                  [[event]]\nblock = 90\nusers = 0\nfeedback_scheme = 'etype2'";
+    let asked = [("feedback_scheme".to_owned(), "predictive".to_owned())];
+    let timeline = Scenario::parse(events, "test").unwrap().cell.of_ue(0, &asked, 50).unwrap();
+    let schemes = Vec::from_iter(timeline.iter().map(|(block, own)| (*block, own.feedback_scheme.as_str())));
+    assert_eq!(schemes, [(0, "predictive"), (90, "etype2")]);
+}

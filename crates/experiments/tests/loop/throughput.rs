@@ -120,3 +120,25 @@ fn a_scheduler_of_ones_own_serves_the_cell_and_its_reference() {
     assert!(refusal("scheduler = 'fair'").contains("use one of longest-wait, proportional-fair"));
     assert!(refusal("modulation = 'adaptive'; traffic = 'http'").contains("full-buffer"));
 }
+
+#[test]
+fn the_users_throughputs_add_up_to_the_cells_when_one_leaves() {
+    let (summary, _) = rows(
+        "users = 3; blocks = 40; feedback_scheme = 'type1'; [[event]]; block = 12; users = 0; action = 'leave'",
+    );
+    let sum: f64 = summary.per_user.iter().map(|user| user.throughput_mbps.unwrap()).sum();
+    assert!((sum / summary.throughput_mbps.unwrap() - 1.0).abs() < 1e-9, "{summary}");
+}
+
+#[test]
+fn files_have_no_reference_unless_every_block_is_scored() {
+    let cell = "users = 2; blocks = 15; feedback_scheme = 'type1'; traffic = 'ftp'";
+    assert!(rows(cell).0.perfect_csi_sum_rate.is_some());
+    assert_eq!(rows(&format!("{cell}; sample_every = 7")).0.perfect_csi_sum_rate, None);
+}
+
+#[test]
+fn the_default_blocks_follow_the_warm_up() {
+    let (summary, _) = rows("users = 1; warm_up_blocks = 60; feedback_scheme = 'type1'");
+    assert_eq!((summary.blocks, summary.warm_up_blocks), (110, 60));
+}

@@ -93,11 +93,21 @@ impl Dashboard {
         if !block.pairs.is_empty() {
             view.array = report.layout.as_ref().and_then(|layout| layout.checked_array().ok());
             let mut pairs = std::mem::take(&mut block.pairs);
-            view.scored = block
-                .rows
-                .iter()
-                .filter_map(|row| Some((row.user, (row.clone(), Arc::new(pairs.remove(&row.user)?)))))
-                .collect();
+            let scored = |row: &Row| {
+                let mut row = row.clone();
+                // Between two reports, the NMSE is that of the last.
+                if let Some((last, _)) = view
+                    .scored
+                    .get(&row.user)
+                    .filter(|(last, _)| row.user_slots == 0 && last.name == row.name)
+                {
+                    (row.nmse, row.nmse_db, row.predicted_nmse_db) =
+                        (last.nmse, last.nmse_db, last.predicted_nmse_db);
+                }
+                let pair = Arc::new(pairs.remove(&row.user)?);
+                Some((row.user, (row, pair)))
+            };
+            view.scored = block.rows.iter().filter_map(scored).collect();
         }
     }
 

@@ -127,9 +127,16 @@ impl CompareOptions {
             if scenario.cell.streams == 0 {
                 return Err(BadInput::wrap("streams is 0, so there is no rate to compare: use at least 1"));
             } else if scenario.replay.channel_file.is_none() {
-                scenario.run.blocks.get_or_insert(BLOCKS);
+                scenario.run.blocks.get_or_insert(scenario.cell.warm_up_blocks + BLOCKS);
             }
-            sources.push(Source::open_beside(scenario, &sources)?);
+            let (blocks, warm_up) = (scenario.run.blocks, scenario.cell.warm_up_blocks);
+            let source = Source::open_beside(scenario, &sources)?;
+            if warm_up > 0 && blocks.unwrap_or(source.description().blocks) <= warm_up {
+                return Err(BadInput::wrap(
+                    "no block follows the warm-up: lower --warm-up-blocks, or raise --blocks",
+                ));
+            }
+            sources.push(source);
         }
         Ok(snrs.into_iter().zip(sources).collect())
     }
