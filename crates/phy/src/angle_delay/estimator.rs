@@ -1,7 +1,7 @@
 //! The angle-delay estimator in a cell.
 
 use crate::estimator::antennas::{observations, strongest_first};
-use crate::estimator::{ChannelEstimator, Engine, Finding, Goal, Memory, Need, Round, Tracking, Verdict};
+use crate::estimator::{ChannelEstimator, Finding, Goal, Memory, Need, Round, Tracking, Verdict, Workspace};
 
 /// The estimator `angle-delay`.
 #[derive(Clone, Copy, Debug)]
@@ -36,9 +36,9 @@ impl ChannelEstimator for AngleDelayEstimator {
                 Some(Memory::AngleDelay { state, .. }) if !round.acquires => Some(&**state),
                 _ => None,
             }));
-            let verdicts = Engine::with_local(|engine| match memories.iter().any(Option::is_some) {
-                true => engine.track_antennas(&heard, self.0, &memories),
-                false => engine.acquire_antennas(&heard, self.0),
+            let verdicts = Workspace::with_local(|workspace| match memories.iter().any(Option::is_some) {
+                true => workspace.track_antennas(&heard, self.0, &memories),
+                false => workspace.acquire_antennas(&heard, self.0),
             });
             antennas.iter_mut().zip(verdicts).map(|((state, _), verdict)| state.take(verdict)).collect()
         })

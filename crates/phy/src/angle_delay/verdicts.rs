@@ -4,7 +4,7 @@ use super::antennas::Heard;
 use super::{AngleDelay, Fit};
 use crate::Pilots;
 use crate::estimator::reliability::{aim, more_slots, reliable_nmse};
-use crate::estimator::{Engine, Estimate, Estimator, Goal, Memory, Verdict};
+use crate::estimator::{Estimate, Estimator, Goal, Memory, Verdict, Workspace};
 use crate::observation::Observation;
 
 /// Without a target, stop asking here, so that one hard channel does not take the cell's data slots.
@@ -12,7 +12,7 @@ const DEFAULT_SLOT_LIMIT: usize = 16;
 /// Tracking needs this many slots to notice a change.
 pub(crate) const LEAST_SLOTS: usize = 2;
 
-impl Engine {
+impl Workspace {
     /// Runs `estimate` on evenly spaced subcarriers, and returns those of the observations.
     fn fit(
         &mut self,

@@ -4,7 +4,7 @@ use crate::angle_delay::AngleDelayEstimator;
 use crate::dsamp::{DsampEstimator, Stack};
 use crate::estimator::antennas::{observations, strongest_first};
 use crate::estimator::reliability::aim;
-use crate::estimator::{ChannelEstimator, Engine, Estimator, Finding, Goal, Need, Round, Verdict};
+use crate::estimator::{ChannelEstimator, Estimator, Finding, Goal, Need, Round, Verdict, Workspace};
 use crate::observation::Observation;
 
 /// Above -8 dB the angle-delay estimator has found little structure in delay, and the channel may
@@ -68,7 +68,8 @@ impl AutoEstimator {
             )),
             None => {
                 let (heard, start) = (observations(antennas), &antennas[0].0.start);
-                let verdicts = Engine::with_local(|engine| engine.acquire_auto(&heard, self.0, start));
+                let verdicts =
+                    Workspace::with_local(|workspace| workspace.acquire_auto(&heard, self.0, start));
                 let is_sparse = verdicts.iter().any(|one| one.estimate.estimator == Some(Estimator::Dsamp));
                 let each = antennas.iter_mut().zip(verdicts);
                 each.map(|((state, round), verdict)| state.choose(is_sparse, verdict, round)).collect()
@@ -106,7 +107,7 @@ impl ChannelEstimator for AutoEstimator {
     }
 }
 
-impl Engine {
+impl Workspace {
     /// For a UE's antennas, the strongest first.
     pub(crate) fn acquire_auto(
         &mut self,

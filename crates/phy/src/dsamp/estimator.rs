@@ -3,7 +3,7 @@
 use super::Stack;
 use crate::estimator::antennas::strongest_first;
 use crate::estimator::{
-    Adapted, ChannelEstimator, Engine, Finding, Goal, Memory, Need, Round, Tracking, Verdict,
+    Adapted, ChannelEstimator, Finding, Goal, Memory, Need, Round, Tracking, Verdict, Workspace,
 };
 use crate::{Observation, PilotDesign};
 
@@ -42,7 +42,10 @@ impl DsampEstimator {
                 self.track(state, round, stack, support, *missed_share)
             }
             _ => {
-                Engine::with_local(|engine| engine.acquire_dsamp(round.observation(), self.0, &state.start)).0
+                Workspace::with_local(|workspace| {
+                    workspace.acquire_dsamp(round.observation(), self.0, &state.start)
+                })
+                .0
             }
         }
     }
@@ -85,8 +88,8 @@ impl DsampEstimator {
         missed_share: f64,
     ) -> Verdict {
         let Some(adapted) = round.adapted else {
-            return Engine::with_local(|engine| {
-                engine.track_support(round.observation(), self.0, support, missed_share)
+            return Workspace::with_local(|workspace| {
+                workspace.track_support(round.observation(), self.0, support, missed_share)
             });
         };
         let spare = round.common.as_ref();

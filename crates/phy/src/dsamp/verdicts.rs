@@ -3,7 +3,7 @@
 use crate::beam_pilots::BeamPilots;
 use crate::dsamp::{PrintedThresholds, SparseFit, Stack, StoppingRule};
 use crate::estimator::reliability::{reliable_nmse, usable_nmse};
-use crate::estimator::{Adapted, Engine, Estimate, Estimator, Goal, Memory, Thresholds, Verdict};
+use crate::estimator::{Adapted, Estimate, Estimator, Goal, Memory, Thresholds, Verdict, Workspace};
 use crate::grid::{Channel, Samples};
 use crate::observation::{Noise, Observation};
 use crate::{Complex32, to_db};
@@ -21,7 +21,7 @@ const SEARCH_MARGIN: f64 = 0.6;
 /// A missed beam is an error twice if another user lights it: it also adds to the gain of its colour.
 const OTHERS_BEAMS: f64 = 2.0;
 
-impl Engine {
+impl Workspace {
     /// Also returns whether the fit passed the test of its residual, or met the target.
     pub(crate) fn acquire_dsamp(
         &mut self,

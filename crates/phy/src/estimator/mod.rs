@@ -3,14 +3,20 @@
 pub(crate) mod antennas;
 mod finding;
 mod front;
+mod kind;
 pub(crate) mod reliability;
 mod round;
+mod verdict;
+mod workspace;
 
 use serde::{Deserialize, Serialize};
 
 pub use finding::{Estimate, Finding};
-pub use front::{Engine, Estimator, Memory, Verdict};
+pub use front::Engine;
+pub use kind::Estimator;
 pub use round::{Adapted, Need, Round, Tracking};
+pub use verdict::{Memory, Verdict};
+pub(crate) use workspace::Workspace;
 
 use crate::pilots::PilotDesign;
 
