@@ -25,7 +25,7 @@ CASES = {
 
 
 def table(flags: str, schemes: list[str], seeds: int) -> None:
-    print("| scheme | bits in a report | cell, Mbit/s | 5 % user, Mbit/s | BLER | applied SGCS |\n|---|---|---|---|---|---|")
+    print("| scheme | bits in a report | cell, Mbit/s | 5 % user, Mbit/s | BLER | applied SGCS |\n" + "|---" * 6 + "|")
     for name in schemes:
         with tempfile.TemporaryDirectory() as folder:
             sweep = f"sweep dense-urban {SCHEMES[name]} {flags} --vary seed=1 --repeats {seeds} --out {folder}"

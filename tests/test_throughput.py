@@ -41,7 +41,9 @@ def error_rate(mcs, bits, layers):
     count = 1 if bits + 24 <= largest or bits <= 3824 else -(-(bits + 24) // (largest - 24))
     size = bits + 16 if bits <= 3824 else bits + 24 if count == 1 else (bits + 24) / count + 24
     rows = BLER[(BLER.iloc[:, 0] == order) & (BLER.iloc[:, 1] == rate)]
-    threshold, width = (np.interp(np.log(size), np.log(rows.iloc[:, 2]), rows[name]) for name in ("snr10_db", "sigma_db"))
+    threshold, width = (
+        np.interp(np.log(size), np.log(rows.iloc[:, 2]), rows[name]) for name in ("snr10_db", "sigma_db")
+    )
     return 1 - (1 - norm.sf(1.2816 + (effective - threshold) / width)) ** count
 
 

@@ -61,8 +61,9 @@ def run(
     """Runs a cell, as `csiloop run` does.
 
     `scenario` is a built-in one, such as "urban" or "nr", or a TOML file. `out` keeps a record in that folder.
-    `estimator`, `predictor`, `scheduler`, and `encoder` with `decoder` take classes of your own. `channels` takes an array
-    [user, block, subcarrier, antenna]. Progress shows in a terminal or a notebook, unless `progress` says otherwise.
+    `estimator`, `predictor`, `scheduler`, and `encoder` with `decoder` take classes of your own. `channels` takes
+    an array [user, block, subcarrier, antenna]. Progress shows in a terminal or a notebook, unless `progress` says
+    otherwise.
     """
     plug_ins = PlugIns()
     with replaying(plug_ins.folded(plug_ins.named(settings)), out) as named, Call(plug_ins, progress) as call:

@@ -27,7 +27,9 @@ def text(key: str, value: object) -> str:
     if isinstance(value, list | tuple | range):
         return ",".join(text(key, item) for item in value)
     if callable(value):
-        raise TypeError(f"`{key}` takes no plug-in here: their keywords are estimator, encoder, decoder, predictor and scheduler")
+        raise TypeError(
+            f"`{key}` takes no plug-in here: their keywords are estimator, encoder, decoder, predictor and scheduler"
+        )
     raise TypeError(f"{key} cannot be a {type(value).__name__}: use a number, a string or None")
 
 

@@ -60,7 +60,7 @@ fn mistakes_are_named_with_their_line_and_cure() {
             "[[group]]\nusers = 1\n[[group]]\nusers = 2\nspeed = 3",
             "line 5: unknown setting `speed`; the nearest valid one is `speed_kmh`",
         ),
-        ("[[group]]\nusers = 1\nslots = 3", "line 3: `slots` is a setting of the whole cell"),
+        ("[[group]]\nusers = 1\nstreams = 3", "line 3: `streams` is a setting of the whole cell"),
         ("\n[[event]]\nusers = 1\nblocked = true", "line 2: say when"),
         ("channel_file = \"C:\\data\\h.npy\"", "'single quotes'"),
         ("snr_db = 12,5", "no unit, comma or space"),
