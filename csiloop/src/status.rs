@@ -50,8 +50,8 @@ impl StatusOptions {
                 "slots": user.common_slots + user.adapted_slots,
                 "predicted_nmse_db": estimate.map(|estimate| estimate.predicted_nmse_db),
                 "reliable": estimate.map(|estimate| estimate.reliable),
-                "trouble": Some(&user.trouble).filter(|trouble| !trouble.is_empty()),
                 "scheme": Some(&user.scheme).filter(|scheme| !scheme.is_empty()),
+                "trouble": Some(&user.trouble).filter(|trouble| !trouble.is_empty()),
             })
         };
         let users: Vec<Value> = status.users.iter().map(user).collect();
@@ -88,8 +88,8 @@ impl StatusOptions {
             ("slots", right),
             ("predicted NMSE", right),
             ("reliable", left),
-            ("trouble", left),
             ("scheme", left),
+            ("trouble", left),
         ];
         text.extend((!lines.is_empty()).then(|| format!("\n{}", table(&headings, &lines))));
         let json = json!({
